@@ -1,0 +1,63 @@
+"""Differentiable antenna-array synthesis in JAX. SI units, time factor exp(+jωt)."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+_PACKAGES = ("feed", "geometry", "io", "mom", "optimize", "patterns", "plot", "study", "synthesis")
+_HOMES = {
+    "AccuracyWarning": "_errors",
+    "InputError": "_errors",
+    "SPEED_OF_LIGHT": "_units",
+    "from_db": "_units",
+    "to_db": "_units",
+    "Directions": "geometry",
+    "ElementArray": "geometry",
+    "Mesh": "geometry",
+    "strip_dipole": "geometry",
+    "ReducedModel": "mom",
+    "solve": "mom",
+}
+
+__all__ = [
+    "SPEED_OF_LIGHT",
+    "AccuracyWarning",
+    "Directions",
+    "ElementArray",
+    "InputError",
+    "Mesh",
+    "ReducedModel",
+    "feed",
+    "from_db",
+    "geometry",
+    "io",
+    "mom",
+    "optimize",
+    "patterns",
+    "plot",
+    "solve",
+    "strip_dipole",
+    "study",
+    "synthesis",
+    "to_db",
+]
+
+if _TYPE_CHECKING:
+    from . import feed, geometry, io, mom, optimize, patterns, plot, study, synthesis
+    from ._errors import AccuracyWarning, InputError
+    from ._units import SPEED_OF_LIGHT, from_db, to_db
+    from .geometry import Directions, ElementArray, Mesh, strip_dipole
+    from .mom import ReducedModel, solve
+else:
+
+    def __getattr__(name: str) -> object:
+        # Names load on first use, so that `jaxarray --help` does not wait for JAX.
+        if name in _PACKAGES:
+            return _import_module(f".{name}", __name__)
+        if name in _HOMES:
+            return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+        raise AttributeError(f"module 'jaxarray' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,61 @@
+"""Small array operations with safe gradients and full precision on every device."""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float, Inexact
+
+# GPUs and TPUs multiply matrices in reduced precision unless asked not to.
+einsum = partial(jnp.einsum, precision=jax.lax.Precision.HIGHEST)
+matmul = partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
+
+_SINE_TERMS = [(-1) ** n / math.factorial(2 * n + 1) for n in range(10)]
+_COSINE_TERMS = [(-1) ** n / math.factorial(2 * n) for n in range(11)]
+
+
+def abs2(z: Inexact[Array, "..."]) -> Float[Array, "..."]:
+    """Squared magnitude, smooth at zero."""
+    return jnp.real(z) ** 2 + jnp.imag(z) ** 2
+
+
+def safe_sqrt(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """Square root that is zero, with a zero gradient, for x <= 0."""
+    zero = x <= 0
+    return jnp.where(zero, 0, jnp.sqrt(jnp.where(zero, 1, x)))
+
+
+def safe_norm(vectors: Float[Array, "... n"]) -> Float[Array, "..."]:
+    return safe_sqrt(jnp.sum(vectors**2, axis=-1))
+
+
+def _horner(terms: list[float], x: Array) -> Array:
+    total = terms[-1] * x + terms[-2]
+    for term in terms[-3::-1]:
+        total = total * x + term
+    return total
+
+
+@jax.custom_jvp
+def cos_sin(angle: Float[Array, "..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """Cosine and sine by polynomials, as accurate as the rounded angle allows.
+
+    XLA calls a scalar library routine for float64 on the CPU; this form vectorises.
+    """
+    half_turns = jnp.floor(angle * (1 / math.pi) + 0.5)
+    rest = angle - half_turns * math.pi
+    sign = 1 - 2 * (half_turns - 2 * jnp.floor(0.5 * half_turns))
+    square = rest * rest
+    return sign * _horner(_COSINE_TERMS, square), sign * rest * _horner(_SINE_TERMS, square)
+
+
+@cos_sin.defjvp
+def _cos_sin_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
+    cos, sin = cos_sin(primals[0])
+    return (cos, sin), (-sin * tangents[0], cos * tangents[0])
+
+
+def cis(angle: Float[Array, "..."]) -> Complex[Array, "..."]:
+    """exp(j·angle)."""
+    return jax.lax.complex(*cos_sin(angle))

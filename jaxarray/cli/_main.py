@@ -1,0 +1,110 @@
+"""Arguments and exit codes. JAX loads only once a study is to be run."""
+
+import argparse
+import itertools
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+from .._errors import InputError
+from ._examples import list_examples, write_example
+
+MET, NOT_MET, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="jaxarray",
+        description="Antenna-array analysis and synthesis from study files.",
+        epilog="exit codes: 0 specification met; 1 not met (the best design is written); "
+        "2 bad input; 3 other fault; 130 interrupted with nothing to keep",
+    )
+    parser.add_argument("--version", action="version", version=f"jaxarray {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser("run", help="run a study file")
+    run.add_argument("study", type=Path, help="a TOML or JSON study file")
+    run.add_argument("--out", type=Path, help="result folder (default: a new one in results/)")
+    run.add_argument("--seed", type=int, default=0, help="random seed (default: 0)")
+    run.add_argument("--overwrite", action="store_true", help="replace an existing result")
+    run.add_argument("--quiet", action="store_true", help="show no progress")
+    example = commands.add_parser("example", help="list the bundled studies, or write one here")
+    example.add_argument("name", nargs="?", help="write NAME.toml into the current folder")
+    example.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    return parser
+
+
+def _configure_jax() -> None:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    if jax.config.jax_compilation_cache_dir is None:
+        try:
+            cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxarray"
+            cache.mkdir(parents=True, exist_ok=True)
+        except (OSError, RuntimeError):
+            return
+        if os.access(cache, os.W_OK):
+            jax.config.update("jax_compilation_cache_dir", str(cache))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _unused_folder(name: str) -> Path:
+    names = (name if count == 1 else f"{name}-{count}" for count in itertools.count(1))
+    folders = (Path("results") / name for name in names)
+    return next(folder for folder in folders if not (folder / "result.json").exists())
+
+
+def _run(args: argparse.Namespace) -> int:
+    _configure_jax()
+    from .. import study
+    from ._display import ProgressDisplay, format_table
+
+    loaded = study.load(args.study)
+    with ProgressDisplay() as display:
+        result = study.run(
+            loaded,
+            args.out or _unused_folder(args.study.stem),
+            seed=args.seed,
+            overwrite=args.overwrite,
+            progress=None if args.quiet else display,
+        )
+    print(format_table(result.table), result.message, f"Results: {result.folder}", sep="\n")
+    return MET if result.met else NOT_MET
+
+
+def _example(args: argparse.Namespace) -> int:
+    print(list_examples() if args.name is None else write_example(args.name, args.overwrite))
+    return MET
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(f"jaxarray: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    args = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console cannot print λ or Ω
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return _run(args) if args.command == "run" else _example(args)
+    except (InputError, ImportError, OSError) as error:
+        print(f"jaxarray: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("jaxarray: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        if os.environ.get("JAXARRAY_TRACEBACK"):
+            raise
+        print(
+            f"jaxarray: fault: {type(error).__name__}: {error} "
+            "(set JAXARRAY_TRACEBACK=1 to see where)",
+            file=sys.stderr,
+        )
+        return FAULT

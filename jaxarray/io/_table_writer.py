@@ -1,0 +1,31 @@
+"""CSV output."""
+
+import csv
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._files import PathLike, atomic_path
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def _cell(value: Any) -> Any:
+    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
+    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
+
+
+def write_table(path: PathLike, columns: Mapping[str, Any], *, overwrite: bool = False) -> None:
+    """Write named columns of equal length."""
+    values = [np.asarray(column).ravel().tolist() for column in columns.values()]
+    if len({len(column) for column in values}) > 1:
+        raise InputError(f"the columns {', '.join(columns)} must have one length")
+    with (
+        atomic_path(path, overwrite=overwrite) as staged,
+        staged.open("w", newline="", encoding="utf-8") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in zip(*values, strict=True))

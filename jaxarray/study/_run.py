@@ -1,0 +1,134 @@
+"""Running a study into a result folder, and reading one back."""
+
+import json
+import math
+import os
+import platform
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .._checks import require_count
+from .._errors import InputError
+from .._files import PathLike, read_text
+from ._base import Context, Report, Study
+from ._load import load
+
+RESULT_VERSION = 1
+_RESULT = "result.json"
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """A finished run.
+
+    Attributes:
+        met: Whether the specification is met.
+        message: The verdict, naming any missed limit.
+        table: The headline figures; the first row is the header.
+        data: The content of result.json.
+        folder: Where the files are.
+    """
+
+    met: bool
+    message: str
+    table: Sequence[Sequence[Any]]
+    data: dict[str, Any]
+    folder: Path
+
+
+def run(
+    study: Study | PathLike | Mapping[str, Any],
+    folder: PathLike,
+    *,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> StudyResult:
+    """Run a study and write result.json, CSV tables and PNG plots into `folder`.
+
+    A folder that holds a result is refused unless `overwrite` is set. `progress` is called
+    with the name of a stage, the work done and the total.
+    """
+    study = study if isinstance(study, Study) else load(study)
+    require_count("seed", seed, 0)
+    if seed >= 2**32:
+        raise InputError(f"seed must be below 2**32, got {seed}")
+    folder = Path(folder)
+    _require_usable(folder, overwrite)
+    report = study._run(Context(seed, folder, progress))
+    libraries = {name: version(name) for name in ("jax", "jaxlib", "equinox", "optax", "numpy")}
+    record = {
+        "version": RESULT_VERSION,
+        "kind": study.kind,
+        "met": report.met,
+        "message": report.message,
+        **report.data,
+        "table": report.table,
+        "files": list(report.files),
+        "study": study.model_dump(mode="json", exclude_none=True),
+        "seed": seed,
+        "versions": {"jaxarray": __version__, "python": platform.python_version(), **libraries},
+    }
+    return load_result(_write(folder, report, _plain(record), overwrite))
+
+
+def load_result(path: PathLike) -> StudyResult:
+    """Open a result folder, or its result.json."""
+    file = Path(path) / _RESULT if Path(path).is_dir() else Path(path)
+    text = read_text(file)
+    try:
+        data = json.loads(text)
+        if data["version"] == RESULT_VERSION:
+            return StudyResult(data["met"], data["message"], data["table"], data, file.parent)
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{file} is not a jaxarray result, or is damaged") from error
+    raise InputError(f"{file} has result version {data['version']!r}; upgrade jaxarray to read it")
+
+
+def _require_usable(folder: Path, overwrite: bool) -> None:
+    if (folder / _RESULT).exists() and not overwrite:
+        raise InputError(
+            f"{folder} already holds a result; choose another folder, or pass --overwrite "
+            "(overwrite=True in Python)"
+        )
+    nearest = next(p for p in (folder, *folder.resolve().parents) if p.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not a writable folder; choose another place for the result")
+
+
+def _write(folder: Path, report: Report, record: dict[str, Any], overwrite: bool) -> Path:
+    """Stage every file, then move them in with result.json last. Return where they went."""
+    names = [*report.files, _RESULT]
+    if not overwrite and any((folder / name).exists() for name in names):
+        # Neither the finished run nor the files in its way may be lost.
+        folder = Path(tempfile.mkdtemp(prefix="result-", dir=folder))
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+        for name, write in report.files.items():
+            write(Path(scratch) / name)
+        text = json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False)
+        (Path(scratch) / _RESULT).write_text(text + "\n", encoding="utf-8")
+        (folder / _RESULT).unlink(missing_ok=True)
+        for name in names:
+            (Path(scratch) / name).replace(folder / name)
+    return folder
+
+
+def _plain(value: Any) -> Any:
+    """Convert to what JSON holds: complex numbers as [re, im], undefined figures as null."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if hasattr(value, "dtype"):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return [_plain(value.real), _plain(value.imag)]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
