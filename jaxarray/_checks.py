@@ -53,3 +53,10 @@ def require_positive(name: str, value: Any) -> None:
 def require_count(name: str, value: Any, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def require_key(key: Any) -> None:
+    if not isinstance(key, jax.Array) or not (
+        jnp.issubdtype(key.dtype, jax.dtypes.prng_key) or key.dtype == jnp.uint32
+    ):
+        raise InputError(f"key must be a JAX random key such as jax.random.key(0), got {key!r}")

@@ -1,0 +1,122 @@
+"""The search box, and the unit cube that the optimisers work in."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PyTree
+
+from .._checks import as_array, concrete, is_traced
+from .._errors import InputError
+
+
+class Bounds(eqx.Module):
+    """Finite lower and upper limits for a pytree of real variables.
+
+    The two trees have one structure, and their leaves broadcast against each other. Equal limits
+    fix a variable. `periodic` (a flag, or a tree of flags) marks variables that wrap from the
+    upper limit to the lower, such as phases.
+    """
+
+    lower: PyTree[Float[Array, "..."]]
+    upper: PyTree[Float[Array, "..."]]
+    periodic: PyTree[Bool[Array, "..."]]
+
+    def __init__(self, lower: PyTree, upper: PyTree, *, periodic: PyTree = False) -> None:
+        paths, tree = jax.tree.flatten_with_path(lower)
+        if not paths:
+            raise InputError("the bounds hold no variable")
+        if isinstance(periodic, bool):
+            periodic = tree.unflatten([periodic] * len(paths))
+        try:
+            others = zip(tree.flatten_up_to(upper), tree.flatten_up_to(periodic), strict=True)
+        except ValueError as error:
+            raise InputError(f"lower, upper and periodic need one structure: {error}") from error
+        leaves = [
+            _limits(jax.tree_util.keystr(path), low, *rest)
+            for (path, low), rest in zip(paths, others, strict=True)
+        ]
+        self.lower, self.upper, self.periodic = map(tree.unflatten, zip(*leaves, strict=True))
+
+    @property
+    def size(self) -> int:
+        """The number of scalar variables."""
+        return sum(leaf.size for leaf in jax.tree.leaves(self.lower))
+
+
+def _limits(where: str, lower: Any, upper: Any, periodic: Any) -> tuple[Array, Array, Array]:
+    lower, upper = as_array(f"lower{where}", lower), as_array(f"upper{where}", upper)
+    try:
+        shape = np.broadcast_shapes(lower.shape, upper.shape)
+        periodic = np.broadcast_to(np.asarray(periodic, bool), shape)
+    except ValueError as error:
+        raise InputError(
+            f"lower{where} has shape {lower.shape}, upper{where} {upper.shape} and periodic{where} "
+            f"{np.shape(periodic)}; give them one shape"
+        ) from error
+    xp: Any = jnp if is_traced(lower, upper) else np
+    lower, upper = xp.broadcast_to(lower, shape), xp.broadcast_to(upper, shape)
+    if xp is np and (lower > upper).any():
+        index = tuple(np.argwhere(lower > upper)[0].tolist())
+        raise InputError(
+            f"the lower bound {lower[index]:g} is above the upper bound {upper[index]:g} for "
+            f"variable x{where}{list(index) or ''}; swap or correct them"
+        )
+    return as_array("lower", lower), as_array("upper", upper), jax.device_put(periodic)
+
+
+def flatten(tree: PyTree) -> Array:
+    return jnp.concatenate([jnp.ravel(leaf) for leaf in jax.tree.leaves(tree)])
+
+
+def decode(bounds: Bounds, unit: Float[Array, " n"]) -> PyTree:
+    """From the unit cube to the user's variables."""
+    lower, upper = flatten(bounds.lower), flatten(bounds.upper)
+    flat = lower + unit * (upper - lower)
+    # Rounding may overshoot; `clip` would halve the gradient on the bound.
+    flat = flat - jax.lax.stop_gradient(jnp.maximum(flat - upper, 0))
+    leaves, tree = jax.tree.flatten(bounds.lower)
+    parts = jnp.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
+    return tree.unflatten(
+        p.reshape(leaf.shape).astype(leaf.dtype) for p, leaf in zip(parts, leaves, strict=True)
+    )
+
+
+def encode(bounds: Bounds, x0: PyTree) -> Float[Array, "starts n"]:
+    """From one starting point, or a batch along a leading axis, to rows of the unit cube."""
+    limits, tree = jax.tree.flatten(bounds.lower)
+    try:
+        given = [as_array("x0", leaf) for leaf in tree.flatten_up_to(x0)]
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"x0 must have the structure of the bounds: {error}") from error
+    batch = given[0].shape[: max(given[0].ndim - limits[0].ndim, 0)][:1]
+    for leaf, limit in zip(given, limits, strict=True):
+        if leaf.shape != (*batch, *limit.shape):
+            raise InputError(f"x0 has shape {leaf.shape} where the bounds have {limit.shape}")
+    unit, excess = _to_unit(bounds, [leaf.reshape(*(batch or (1,)), -1) for leaf in given])
+    outside = concrete(excess)
+    if outside is not None and outside > 1e-6:
+        raise InputError("x0 lies outside the bounds; clip it or widen them")
+    return unit
+
+
+@jax.jit
+def _to_unit(bounds: Bounds, columns: list[Array]) -> tuple[Array, Array]:
+    lower, upper = flatten(bounds.lower), flatten(bounds.upper)
+    span = jnp.where(upper > lower, upper - lower, 1)
+    unit = ((jnp.concatenate(columns, axis=1) - lower) / span).astype(lower.dtype)
+    inside = confine(bounds, unit)
+    return inside, jnp.max(jnp.where(flatten(bounds.periodic), 0, jnp.abs(unit - inside)))
+
+
+def confine(bounds: Bounds, unit: Float[Array, "... n"]) -> Float[Array, "... n"]:
+    return jnp.where(flatten(bounds.periodic), unit % 1, jnp.clip(unit, 0, 1))
+
+
+def shortest(bounds: Bounds, difference: Float[Array, "... n"]) -> Float[Array, "... n"]:
+    """Take differences of periodic variables the short way round."""
+    return jnp.where(flatten(bounds.periodic), difference - jnp.round(difference), difference)

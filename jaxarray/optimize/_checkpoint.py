@@ -1,0 +1,82 @@
+"""Saving a run as it goes, and picking it up again."""
+
+import dataclasses
+import hashlib
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from .._errors import InputError
+from .._files import PathLike, atomic_path
+from ._stages import Run
+
+VERSION = 1
+
+
+def fingerprint(*settings: Any) -> str:
+    """A digest of numbers, words and arrays, and of the fields of modules that hold them."""
+    digest = hashlib.sha256()
+
+    def feed(value: Any) -> None:
+        if isinstance(value, eqx.Module):
+            digest.update(type(value).__name__.encode())
+            feed([getattr(value, field.name) for field in dataclasses.fields(value)])
+        elif isinstance(value, list | tuple | dict):
+            for item in [value[key] for key in sorted(value)] if isinstance(value, dict) else value:
+                feed(item)
+        elif eqx.is_array(value):
+            digest.update(np.asarray(value).tobytes())
+        elif isinstance(value, str | int | float):
+            digest.update(repr(value).encode())
+
+    feed(settings)
+    return digest.hexdigest()
+
+
+class Checkpoint:
+    """An .npz file: `version`, `fingerprint`, and the arrays of each stage as `<stage>_<index>`."""
+
+    def __init__(self, path: PathLike, identity: str) -> None:
+        self.path = Path(path)
+        self._arrays: dict[str, Any] = {"version": VERSION, "fingerprint": identity}
+        if not self.path.exists():
+            return
+        try:
+            with self.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                stored = dict(archive)
+            version, same_run = int(stored["version"]), str(stored["fingerprint"]) == identity
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{self.path} is not a checkpoint, or is damaged; remove it or choose another path"
+            ) from error
+        if version != VERSION:
+            raise InputError(f"{self.path} has checkpoint version {version}; upgrade jaxarray")
+        if not same_run:
+            raise self.mismatch("bounds, method, steps, start or key")
+        self._arrays = stored
+
+    def mismatch(self, what: str) -> InputError:
+        return InputError(
+            f"{self.path} belongs to a run with different {what}; repeat that run to resume it, "
+            "or remove the file or choose another path to start anew"
+        )
+
+    def restore(self, stage: str, like: Run) -> Run | None:
+        if f"{stage}_0" not in self._arrays:
+            return None
+        leaves, tree = jax.tree.flatten(like)
+        stored = [self._arrays.get(f"{stage}_{index}") for index in range(len(leaves))]
+        if any(a is None or a.shape != b.shape for a, b in zip(stored, leaves, strict=True)):
+            raise self.mismatch("optimiser settings or constraints")
+        return jax.device_put(tree.unflatten(stored))
+
+    def save(self, stage: str, run: Run) -> None:
+        for index, leaf in enumerate(jax.tree.leaves(run)):
+            self._arrays[f"{stage}_{index}"] = np.asarray(leaf)
+        if jax.process_index() == 0:
+            with atomic_path(self.path, overwrite=True) as staged, staged.open("wb") as file:
+                np.savez(file, **self._arrays)

@@ -1,0 +1,103 @@
+"""The host's part of a run: progress, checkpoints and Ctrl-C between compiled stretches."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from .._checks import is_traced
+from ._checkpoint import Checkpoint
+from ._objective import Objective, Point
+from ._sharding import any_process, local_copy, replicate
+from ._stages import Run, advance
+
+Progress = Callable[[str, int, int], None]
+
+_STRETCH_SECONDS = 0.25
+_SAVE_SECONDS = 1.0
+
+
+@dataclass
+class Driver:
+    progress: Progress | None = None
+    checkpoint: Checkpoint | None = None
+    interrupted: bool = False
+    _asked_to_stop: bool = False
+
+    def complete(self, stage: str, method: Any, objective: Objective, run: Run) -> Run:
+        """Take a stage to its end, or as far as Ctrl-C lets it go."""
+        total, mesh = len(run.history), objective.device_mesh
+        if is_traced(method, objective, run):
+            return advance(method, objective, run, np.asarray(total))
+        run = self._resume(stage, objective, run)
+        if mesh is not None:
+            method, objective, run = replicate((method, objective, run), mesh)
+        done, stretch, saved = int(run.step), 1, -np.inf
+        with self._deferring_interrupts():
+            self._report(stage, done, total)
+            while True:
+                started = time.monotonic()
+                run = advance(method, objective, run, np.asarray(done + stretch))
+                if is_traced(run):  # the loss closes over a traced value
+                    return advance(method, objective, run, np.asarray(total))
+                done, now = int(run.step), time.monotonic()
+                self._report(stage, done, total)
+                self.interrupted = any_process(self._asked_to_stop, mesh)
+                stopping = self.interrupted or done >= total or int(run.stop)
+                if self.checkpoint is not None and (stopping or now - saved > _SAVE_SECONDS):
+                    self.checkpoint.save(stage, run)
+                    saved = now
+                if stopping:
+                    return run if mesh is None else local_copy(run)
+                if not any_process(now - started > _STRETCH_SECONDS, mesh):
+                    stretch *= 2
+
+    def _report(self, stage: str, done: int, total: int) -> None:
+        if self.progress is not None:
+            try:
+                self.progress(stage, done, total)
+            except KeyboardInterrupt:
+                self._asked_to_stop = True
+
+    def _resume(self, stage: str, objective: Objective, fresh: Run) -> Run:
+        stored = None if self.checkpoint is None else self.checkpoint.restore(stage, fresh)
+        if self.checkpoint is None or stored is None:
+            return fresh
+        # A function has no fingerprint, but it must still give the stored value.
+        value = np.asarray(stored.best.value)
+        tolerance = np.finfo(value.dtype).eps ** 0.4
+        again = _evaluate(objective, stored.best.unit).value
+        if np.isfinite(value) and not np.isclose(again, value, rtol=tolerance, atol=tolerance**2):
+            raise self.checkpoint.mismatch("values of the loss")
+        return stored
+
+    @contextmanager
+    def _deferring_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C ends the run after the current stretch; a second one raises."""
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        ):
+            yield
+            return
+
+        def note(*_: object) -> None:
+            self._asked_to_stop = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@eqx.filter_jit
+def _evaluate(objective: Objective, unit: Any) -> Point:
+    return objective.point(unit, *objective.terms(unit))

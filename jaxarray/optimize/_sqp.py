@@ -1,0 +1,177 @@
+"""Trust-region sequential quadratic programming for minimax problems with constraints."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .._checks import require_positive
+from .._numerics import matmul
+from ._bounds import confine, flatten
+from ._objective import Objective, Point, select
+from ._quadratic import solve_quadratic
+
+_MAX_PENALTY = 1e6
+
+
+class _Linearised(NamedTuple):
+    """The loss terms, then the constraints, with their slopes."""
+
+    unit: Float[Array, " n"]
+    terms: Float[Array, " rows"]
+    jacobian: Float[Array, "rows n"]
+
+
+class _State(NamedTuple):
+    here: _Linearised
+    move: Float[Array, " n"]
+    multipliers: Float[Array, " rows"]
+    scales: Float[Array, " rows"]
+    hessian: Float[Array, "n n"]
+    radius: Float[Array, ""]
+    penalty: Float[Array, ""]
+    predicted: Float[Array, ""]
+    recent: Float[Array, "3 2"]
+    count: Array
+
+
+class SQP(eqx.Module):
+    """Local refinement that lands exactly on active constraints and on ties of a vector loss.
+
+    Each step takes one Jacobian and solves a dense quadratic programme with a BFGS Hessian, so it
+    suits up to about a hundred variables. Constraints that cannot be met are missed by as little
+    as possible.
+
+    Attributes:
+        radius: The first trust radius, as a fraction of each range.
+    """
+
+    radius: float = eqx.field(default=0.05, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        require_positive("radius", self.radius)
+
+    def _start(self, objective: Objective, unit: Float[Array, " n"]) -> _State:
+        rows = sum(part.shape[0] for part in jax.eval_shape(lambda u: objective.terms(u), unit))
+        n, dtype = len(unit), unit.dtype
+        return _State(
+            here=_Linearised(unit, jnp.zeros(rows, dtype), jnp.zeros((rows, n), dtype)),
+            move=jnp.zeros(n, dtype),
+            multipliers=jnp.zeros(rows, dtype),
+            scales=jnp.ones(rows, dtype),
+            hessian=jnp.eye(n, dtype=dtype),
+            radius=jnp.asarray(self.radius, dtype),
+            penalty=jnp.asarray(3, dtype),
+            predicted=jnp.zeros((), dtype),
+            recent=jnp.zeros((3, 2), dtype),
+            count=jnp.zeros((), jnp.int32),
+        )
+
+    def _step(self, objective: Objective, state: _State) -> tuple[_State, Point, Array, Array]:
+        def stacked(unit: Array) -> tuple[Array, tuple[Array, Array]]:
+            terms = objective.terms(unit)
+            return jnp.concatenate(terms), terms
+
+        unit = confine(objective.bounds, state.here.unit + state.move)
+        differentiate = jax.jacrev if len(state.scales) <= len(unit) else jax.jacfwd
+        jacobian, (values, limits) = differentiate(stacked, has_aux=True)(unit)
+        is_loss = jnp.arange(len(state.scales)) < len(values)
+        first = state.count == 0
+        scales = jnp.where(first, _scales(jacobian, is_loss), state.scales)
+        trial = _Linearised(
+            unit, jnp.concatenate([values, limits]) / scales, jacobian / scales[:, None]
+        )
+        finite = jnp.isfinite(trial.terms).all() & jnp.isfinite(trial.jacobian).all()
+
+        state = _judge(state._replace(scales=scales), trial, is_loss, finite)
+        state = _propose(state, is_loss, flatten(objective.bounds.periodic))
+        eps = float(jnp.finfo(unit.dtype).eps)
+        level = _levels(state.here.terms, is_loss)
+        settled = (state.predicted < eps**0.75) | (state.radius < eps**0.66)
+        # While a constraint is missed, a larger penalty may yet move the point.
+        settled &= (level[1] < eps**0.6) | (state.penalty >= _MAX_PENALTY) | (state.radius < eps)
+        stop = jnp.where(first & ~finite, -1, settled)
+        return state, objective.point(unit, values, limits), jnp.ones((), jnp.int32), stop
+
+
+def _scales(jacobian: Array, is_loss: Array) -> Array:
+    """One scale for the loss and one for the constraints, so that their units do not matter."""
+    slopes = jnp.max(jnp.abs(jacobian), axis=1)
+    steepest = (jnp.max(jnp.where(group, slopes, 0)) for group in (is_loss, ~is_loss))
+    scales = jnp.where(is_loss, *steepest)
+    return jnp.where(scales > 0, scales, 1)
+
+
+def _levels(terms: Array, is_loss: Array) -> Float[Array, "2"]:
+    """The largest loss term and the largest violation."""
+    return jnp.stack(
+        [jnp.max(jnp.where(is_loss, terms, -jnp.inf)), jnp.max(jnp.where(is_loss, 0, terms))]
+    )
+
+
+def _judge(state: _State, trial: _Linearised, is_loss: Array, finite: Array) -> _State:
+    """Accept or refuse the trial point, and learn the curvature from it either way."""
+    first, level = state.count == 0, _levels(trial.terms, is_loss)
+    merits = state.recent[:, 0] + state.penalty * state.recent[:, 1]
+    merit = level[0] + state.penalty * level[1]
+    # Comparing with the worst recent merit lets full steps follow a curved constraint.
+    accepted = first | (finite & (jnp.max(merits) - merit > 0.05 * state.predicted))
+    good = merits[0] - merit > 0.5 * state.predicted
+    length = jnp.max(jnp.abs(state.move))
+    grown = jnp.where(good, jnp.clip(2 * length, state.radius, 0.5), state.radius)
+    recent = jnp.where(first, level, jnp.concatenate([level[None], state.recent[:-1]]))
+    change = matmul(state.multipliers, trial.jacobian - state.here.jacobian)
+    hessian = _damped_bfgs(state.hessian, state.move, change)
+    return state._replace(
+        here=select(accepted, trial, state.here),
+        recent=jnp.where(accepted, recent, state.recent),
+        hessian=jnp.where(jnp.isfinite(hessian).all(), hessian, state.hessian),
+        radius=jnp.where(accepted, grown, 0.35 * length),
+        count=state.count + 1,
+    )
+
+
+def _damped_bfgs(hessian: Array, move: Array, change: Array) -> Array:
+    """Powell's damping keeps the estimate positive definite."""
+    pushed = matmul(hessian, move)
+    expected, seen = matmul(move, pushed), matmul(move, change)
+    share = jnp.where(seen >= 0.2 * expected, 1, 0.8 * expected / (expected - seen))
+    change = share * change + (1 - share) * pushed
+    gained = jnp.outer(change, change) / matmul(move, change)
+    return hessian + gained - jnp.outer(pushed, pushed) / expected
+
+
+def _propose(state: _State, is_loss: Array, periodic: Array) -> _State:
+    """Solve for (move, loss level, violation) inside the trust region and the bounds."""
+    unit, terms, jacobian = state.here
+    n, dtype = len(unit), unit.dtype
+    level = _levels(terms, is_loss)
+    down = jnp.where(periodic, state.radius, jnp.minimum(unit, state.radius))
+    up = jnp.where(periodic, state.radius, jnp.minimum(1 - unit, state.radius))
+    groups = jnp.stack([is_loss, ~is_loss], axis=1).astype(dtype)
+    eye = jnp.eye(n + 2, dtype=dtype)
+    rows = jnp.concatenate([jnp.hstack([jacobian, -groups]), eye[:n], -eye[:n], -eye[-1:]])
+    limits = jnp.concatenate([is_loss * level[0] - terms, up, down, jnp.zeros(1, dtype)])
+    centre = (up - down) / 2
+    above = _levels(matmul(jacobian, centre) - limits[: len(terms)], is_loss) + state.radius
+    solution, duals = solve_quadratic(
+        jnp.pad(state.hessian, (0, 2)),
+        eye[-2] + state.penalty * eye[-1],
+        rows,
+        limits,
+        jnp.concatenate([centre, above]),
+    )
+    move = solution[:n]
+    reached = _levels(terms + matmul(jacobian, move), is_loss)
+    gain = level - reached
+    predicted = gain[0] + state.penalty * gain[1] - matmul(move, matmul(state.hessian, move)) / 2
+    multipliers = duals[: len(terms)]
+    too_soft = jnp.sum(jnp.where(is_loss, 0, multipliers)) > 0.7 * state.penalty
+    return state._replace(
+        move=move,
+        multipliers=multipliers,
+        predicted=predicted,
+        penalty=jnp.minimum(jnp.where(too_soft, 2, 1) * state.penalty, _MAX_PENALTY),
+    )
