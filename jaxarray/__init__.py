@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 _PACKAGES = ("feed", "geometry", "io", "mom", "optimize", "patterns", "plot", "study", "synthesis")
 _HOMES = {
     "AccuracyWarning": "_errors",
+    "ConvergenceError": "_errors",
     "InputError": "_errors",
     "SPEED_OF_LIGHT": "_units",
     "from_db": "_units",
@@ -18,11 +19,13 @@ _HOMES = {
     "strip_dipole": "geometry",
     "ReducedModel": "mom",
     "solve": "mom",
+    "sweep": "mom",
 }
 
 __all__ = [
     "SPEED_OF_LIGHT",
     "AccuracyWarning",
+    "ConvergenceError",
     "Directions",
     "ElementArray",
     "InputError",
@@ -39,16 +42,17 @@ __all__ = [
     "solve",
     "strip_dipole",
     "study",
+    "sweep",
     "synthesis",
     "to_db",
 ]
 
 if _TYPE_CHECKING:
     from . import feed, geometry, io, mom, optimize, patterns, plot, study, synthesis
-    from ._errors import AccuracyWarning, InputError
+    from ._errors import AccuracyWarning, ConvergenceError, InputError
     from ._units import SPEED_OF_LIGHT, from_db, to_db
     from .geometry import Directions, ElementArray, Mesh, strip_dipole
-    from .mom import ReducedModel, solve
+    from .mom import ReducedModel, solve, sweep
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,5 +1,7 @@
 """Argument checks. They run on the host, so traced values pass unchecked."""
 
+import inspect
+import warnings
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ._errors import InputError
+from ._errors import AccuracyWarning, InputError
 
 
 def is_traced(*trees: Any) -> bool:
@@ -60,3 +62,21 @@ def require_key(key: Any) -> None:
         jnp.issubdtype(key.dtype, jax.dtypes.prng_key) or key.dtype == jnp.uint32
     ):
         raise InputError(f"key must be a JAX random key such as jax.random.key(0), got {key!r}")
+
+
+def namespace(*arrays: Any) -> tuple[Any, ...]:
+    """NumPy and host copies when nothing is traced, else jax.numpy and the arrays as they are.
+
+    Host arithmetic compiles nothing, and keeps fixed geometry checkable inside `jit`.
+    """
+    return (jnp, *arrays) if is_traced(arrays) else (np, *map(np.asarray, arrays))
+
+
+def warn_accuracy(complaint: str | None) -> None:
+    """Warn at the first line outside this package and Equinox, where the user can act."""
+    if complaint is None:
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("jaxarray.", "equinox.")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(complaint, AccuracyWarning, stacklevel=level)

@@ -1,4 +1,4 @@
-"""The package's error and warning, and the helpers that word them."""
+"""The package's errors and warning, and the helpers that word them."""
 
 import difflib
 import importlib
@@ -8,6 +8,10 @@ from types import ModuleType
 
 class InputError(ValueError):
     """An argument or a file is wrong. The message names the cause and the fix."""
+
+
+class ConvergenceError(RuntimeError):
+    """An iterative solve did not reach its tolerance. The message says what to change."""
 
 
 class AccuracyWarning(UserWarning):

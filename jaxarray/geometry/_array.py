@@ -1,0 +1,112 @@
+"""Arrays of elements."""
+
+from collections.abc import Sequence
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from scipy.spatial import KDTree
+
+from .._checks import as_array, is_traced, namespace, require_count
+from .._errors import InputError
+from ._inspect import first_contact, require_triangle_count, spell
+from ._mesh import Mesh, as_points, assemble, merge
+from ._topology import concatenate
+
+
+class ElementArray(eqx.Module):
+    """Copies of one element, or a list of unlike elements, moved to `positions` (metres).
+
+    The positions may be traced. Ports are numbered element by element.
+    """
+
+    element: Mesh | tuple[Mesh, ...]
+    positions: Float[Array, "elements 3"]
+
+    def __init__(
+        self, element: Mesh | Sequence[Mesh], positions: Float[ArrayLike, "elements 3"]
+    ) -> None:
+        self.positions = as_points("positions", positions)
+        if isinstance(element, Mesh):
+            self.element = element
+        elif not isinstance(element, Sequence) or not all(isinstance(e, Mesh) for e in element):
+            raise InputError("element must be a Mesh, such as strip_dipole(...), or a list of them")
+        elif len(element) != len(self.positions):
+            raise InputError(f"got {len(element)} elements for {len(self.positions)} positions")
+        else:
+            self.element = tuple(element)
+        if not is_traced(self.element, self.positions):
+            _require_apart(self._elements, np.asarray(self.positions, float))
+
+    @property
+    def _elements(self) -> Sequence[Mesh]:
+        if isinstance(self.element, Mesh):
+            return [self.element] * len(self.positions)
+        return self.element
+
+    @property
+    def unknowns(self) -> int:
+        """The number of RWG functions."""
+        return sum(element.unknowns for element in self._elements)
+
+    @property
+    def ports(self) -> int:
+        """The number of ports."""
+        return sum(element.ports for element in self._elements)
+
+    @property
+    def mesh(self) -> Mesh:
+        """All the elements as one mesh."""
+        if isinstance(self.element, Mesh):
+            return repeat(self.element, self.positions)
+        positions = namespace(self.positions)[1]
+        return merge([e.translated(p) for e, p in zip(self.element, positions, strict=True)])
+
+
+def repeat(element: Mesh, positions: Float[Array, "elements 3"]) -> Mesh:
+    count = len(positions)
+    require_triangle_count(count * len(element.triangles))
+    _, vertices, shifts = namespace(element.vertices, positions)
+    topology = concatenate([element._topology] * count, [len(vertices)] * count)
+    points = as_array("vertices", (shifts[:, None] + vertices).reshape(-1, 3))
+    return assemble(element, points, topology)
+
+
+def _require_apart(elements: Sequence[Mesh], positions: np.ndarray) -> None:
+    points = {id(element): np.asarray(element.vertices, float) for element in elements}
+    boxes = {key: (vertices.min(axis=0), vertices.max(axis=0)) for key, vertices in points.items()}
+    low, high = np.array([boxes[id(e)] for e in elements]).transpose(1, 0, 2) + positions
+    size = (high - low).max(axis=0)
+    size = 1.0001 * size + 1e-5 * size.max()
+    near = KDTree((low + high) / 2 / size).query_pairs(1, p=np.inf, output_type="ndarray")
+    cleared = set()
+    for i, j in sorted(near.tolist()):
+        a, b, offset = elements[i], elements[j], positions[j] - positions[i]
+        case = (id(a), id(b), *(offset / size).round(9))
+        if case in cleared:
+            continue
+        vertices = np.concatenate([points[id(a)], points[id(b)] + offset])
+        triangles = np.concatenate([a.triangles, b.triangles + len(a.vertices)])
+        contact = first_contact(vertices, triangles)
+        if contact is not None:
+            raise InputError(
+                f"elements {i} and {j} touch or overlap near {spell(contact + positions[i])}; "
+                "move them apart, or join them with merge(..., weld=True)"
+            )
+        cleared.add(case)
+
+
+def lattice_positions(
+    counts: Sequence[int], steps: Float[ArrayLike, "axes 3"]
+) -> Float[Array, "elements 3"]:
+    """A regular array centred on the origin: `counts[i]` elements, `steps[i]` (metres) apart.
+
+    The last axis runs fastest, so results per element reshape to `counts`.
+    """
+    xp, vectors = namespace(as_points("steps", steps))
+    if np.shape(counts) != (len(vectors),):
+        raise InputError(f"give one count for each of the {len(vectors)} steps, got {counts!r}")
+    for count in counts:
+        require_count("counts", count)
+    index = np.indices(counts).reshape(len(counts), -1).T - (np.array(counts) - 1) / 2
+    return as_array("positions", xp.sum(index[:, :, None].astype(vectors.dtype) * vectors, axis=1))

@@ -1,0 +1,163 @@
+"""Ready-made elements. Flat ones lie in the xz-plane, centred on the origin. Sizes may be traced."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+from scipy.spatial import ConvexHull
+
+from .._checks import as_array, concrete, namespace, require_count, require_positive
+from .._errors import InputError
+from ._inspect import require_triangle_count
+from ._mesh import Mesh, as_points, as_vector
+
+Length = Float[ArrayLike, ""]
+
+
+def _sizes(**sizes: Length) -> tuple[Any, ...]:
+    for name, size in sizes.items():
+        require_positive(name, size)
+        if np.ndim(size):
+            raise InputError(f"{name} must be one number, got shape {np.shape(size)}")
+    return namespace(*(as_array(name, size) for name, size in sizes.items()))
+
+
+def _grid_triangles(across: int, along: int) -> np.ndarray:
+    """Two triangles per cell, on vertices that are numbered across first."""
+    low = (np.arange(along)[:, None] * (across + 1) + np.arange(across)).ravel()
+    high = low + across + 1
+    return np.stack([low, low + 1, high + 1, low, high + 1, high], axis=1).reshape(-1, 3)
+
+
+def _unit_plate(across: int, along: int) -> Mesh:
+    require_count("cells", across)
+    require_count("cells", along)
+    require_triangle_count(2 * across * along)
+    x, z = np.meshgrid(np.linspace(-0.5, 0.5, across + 1), np.linspace(-0.5, 0.5, along + 1))
+    return Mesh(np.stack([x, 0 * x, z], axis=-1).reshape(-1, 3), _grid_triangles(across, along))
+
+
+def _fed_plate(across: int, along: int) -> Mesh:
+    sheet = _unit_plate(across, along)
+    if along % 2:
+        raise InputError(f"a centre feed needs an even number of cells along z, got {along}")
+    return sheet.with_port((0, 0, 0), direction=(0, 0, 1))
+
+
+def _stretched(template: Mesh, xp: Any, width: Any, height: Any) -> Mesh:
+    x, y, z = np.asarray(template.vertices).T
+    points = xp.stack([x * width, y, z * height], axis=1)
+    return template.with_vertices(points.astype(xp.result_type(width, height)))
+
+
+def _pair(cells: Any) -> tuple[int, int]:
+    if np.shape(cells) != (2,):
+        raise InputError(f"cells must be two counts, along x and along z; got {cells!r}")
+    return cells[0], cells[1]
+
+
+def strip_dipole(length: Length, width: Length, cells: int = 24) -> Mesh:
+    """A strip along z with a port at its centre. It acts like a wire of radius `width` / 4."""
+    return _stretched(_fed_plate(1, cells), *_sizes(width=width, length=length))
+
+
+def monopole(length: Length, width: Length, cells: int = 12) -> Mesh:
+    """A strip that stands on the ground plane, fed at its base. Solve it with `ground=True`."""
+    standing = _unit_plate(1, cells).translated((0, 0, 0.5)).grounded().with_port((0, 0, 0))
+    return _stretched(standing, *_sizes(width=width, length=length))
+
+
+def plate(length: Length, width: Length, cells: tuple[int, int] = (8, 8)) -> Mesh:
+    """A rectangle with no port: `length` along z, `width` along x, `cells` along x and z."""
+    return _stretched(_unit_plate(*_pair(cells)), *_sizes(width=width, length=length))
+
+
+def bow_tie(
+    length: Length, width: Length, neck_width: Length, cells: tuple[int, int] = (3, 12)
+) -> Mesh:
+    """A bow-tie along z that flares from its fed neck to `width`; `cells` along x and z."""
+    xp, length, width, neck = _sizes(length=length, width=width, neck_width=neck_width)
+    template = _fed_plate(*_pair(cells))
+    flare = (2 * np.abs(np.asarray(template.vertices)[:, 2])).astype(width.dtype)
+    return _stretched(template, xp, neck + (width - neck) * flare, length)
+
+
+def loop(radius: Length, width: Length, cells: int = 32) -> Mesh:
+    """A flat ring of mean `radius` about the y-axis, with a port where it crosses +x."""
+    require_count("cells", cells, 3)
+    require_triangle_count(2 * cells)
+    xp, radius, width = _sizes(radius=radius, width=width)
+    if xp is np and width >= 2 * radius:
+        raise InputError(f"a loop's width ({width:g}) must be less than its diameter")
+    angle = np.repeat(np.arange(cells), 2) * (2 * np.pi / cells)
+    outward = np.stack([np.cos(angle), 0 * angle, np.sin(angle)], axis=1)
+    rim = np.tile([-0.5, 0.5], cells)[:, None]
+    template = Mesh(outward * (1 + rim / cells), _grid_triangles(1, cells) % (2 * cells))
+    points = (outward * (radius + rim * width)).astype(xp.result_type(radius, width))
+    return template.with_port((1, 0, 0), direction=(0, 0, 1)).with_vertices(points)
+
+
+def sphere(radius: Length, cells: int = 4) -> Mesh:
+    """An icosahedron with `cells` cells per edge, blown up onto a sphere: 30·cells² unknowns."""
+    require_count("cells", cells)
+    require_triangle_count(20 * cells**2)
+    _, radius = _sizes(radius=radius)
+    golden = (1 + 5**0.5) / 2
+    signs = itertools.product((-1, 1), (-golden, golden), range(3))
+    corners = np.array([np.roll([0, a, b], turn) for a, b, turn in signs])
+    weights = [(i, j, cells - i - j) for i in range(cells + 1) for j in range(cells + 1 - i)]
+    points = (np.array(weights) @ corners[ConvexHull(corners).simplices]).reshape(-1, 3)
+    points = points[np.unique(points.round(6) + 0.0, axis=0, return_index=True)[1]]
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    return Mesh(points.astype(radius.dtype) * radius, ConvexHull(points).simplices)
+
+
+def strip(
+    points: Float[ArrayLike, "points 3"],
+    width: Length,
+    cells: int | Sequence[int] = 8,
+    *,
+    normal: Float[ArrayLike, "3"] = (0, 1, 0),  # type: ignore[assignment]
+) -> Mesh:
+    """A strip with no port along a polyline, with mitred bends.
+
+    `cells` is the count for each segment, or one for all. The strip faces `normal` as nearly as
+    its path allows. A path that ends where it starts is closed.
+    """
+    xp, path, width, facing = namespace(
+        as_points("points", points), _sizes(width=width)[1], as_vector("normal", normal, True)
+    )
+    counts = [cells] * (len(path) - 1) if np.ndim(cells) == 0 else list(cells)  # type: ignore[arg-type]
+    if len(path) < 2 or len(counts) != len(path) - 1:
+        raise InputError("a strip needs two or more points, and one cell count for each segment")
+    for count in counts:
+        require_count("cells", count)
+    total = int(np.sum(counts))
+    require_triangle_count(2 * total)
+    host = concrete(path)
+    closed = host is not None and len(host) > 3 and np.allclose(host[0], host[-1], atol=0)
+
+    steps = path[1:] - path[:-1]
+    across = xp.cross(facing, steps)
+    sizes = xp.linalg.norm(across, axis=1, keepdims=True)
+    if xp is np and (sizes <= 1e-6 * np.linalg.norm(facing) * np.abs(steps).max()).any():
+        raise InputError(
+            f"segment {int(np.argmin(sizes))} has no length or runs along `normal`; "
+            "remove the repeated point or choose another normal"
+        )
+    across = across / sizes
+    before = xp.concatenate([across[-1:] if closed else across[:1], across])
+    after = xp.concatenate([across, across[:1] if closed else across[-1:]])
+    straightness = 1 + xp.sum(before * after, axis=1, keepdims=True)
+    if xp is np and straightness.min() < 0.02:
+        raise InputError(f"the strip doubles back at point {int(np.argmin(straightness))}")
+    mitres = (before + after) / straightness * (width / 2)
+    rims = xp.stack([path - mitres, path + mitres], axis=1)
+
+    segment = np.append(np.repeat(np.arange(len(counts)), counts), len(counts) - 1)
+    share = np.append(np.concatenate([np.arange(n) / n for n in counts]), 1)[:, None, None]
+    vertices = (rims[segment] * (1 - share) + rims[segment + 1] * share).reshape(-1, 3)
+    vertices = vertices[: 2 * total] if closed else vertices
+    return Mesh(vertices.astype(path.dtype), _grid_triangles(1, total) % len(vertices))

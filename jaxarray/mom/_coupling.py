@@ -1,0 +1,75 @@
+"""The block between two elements' macro functions, as a smooth function of their offset."""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from .._numerics import cos_sin, einsum, matmul
+from .._units import FREE_SPACE_IMPEDANCE
+from ._fields import in_chunks
+from ._singular import dot
+
+
+class PointCoupling(eqx.Module):
+    """Each macro function as currents and charges on a few points; serves any offset.
+
+    `signs` is +1 for the components of the current and −1 for the charge, which is divided by k.
+    """
+
+    k: Float[Array, ""]
+    points: Float[Array, "xyz points"]
+    weights: Float[Array, "components order points"]
+    signs: Float[Array, " components"]
+
+    def __call__(self, offsets: Float[Array, "pairs 3"]) -> Complex[Array, "pairs order order"]:
+        between = self.points[:, :, None] - self.points[:, None]
+        signed = self.weights * self.signs[:, None, None]
+
+        def chunk(offsets: Array) -> Array:
+            gaps = between[..., None] - offsets.T[:, None, None]
+            # An optimiser may try overlapping elements, and must get finite numbers back.
+            squared = dot(gaps, gaps) + (1e-7 / self.k) ** 2
+            inverse = 1 / jnp.sqrt(squared)
+            cosine, sine = (
+                einsum(
+                    "caqn,cbq->nab", einsum("cap,pqn->caqn", signed, part * inverse), self.weights
+                )
+                for part in cos_sin(self.k * squared * inverse)
+            )
+            return self.k * FREE_SPACE_IMPEDANCE / (4 * math.pi) * jax.lax.complex(sine, cosine)
+
+        return in_chunks(chunk, offsets, between[0].size)
+
+
+class LineCoupling(eqx.Module):
+    """A table along one axis: the block times d·exp(+jkd) is smooth in log(d − contact)."""
+
+    k: Float[Array, ""]
+    axis: Float[Array, "3"]
+    contact: Float[Array, ""]
+    span: Float[Array, "2"]
+    coefficients: Complex[Array, "terms order order"]
+
+    def parts(self, distance: Float[Array, "*batch"]) -> Float[Array, "2 order order *batch"]:
+        """Real and imaginary parts, with the batch last. Distances are held within the span."""
+        near, far = self.span
+        distance += jax.lax.stop_gradient(jnp.clip(distance, near, far) - distance)
+        low, high = jnp.log(self.span - self.contact)
+        x = (2 * jnp.log(distance - self.contact) - (low + high)) / (high - low)
+        _, chebyshev = jax.lax.scan(
+            lambda pair, _: ((pair[1], 2 * x * pair[1] - pair[0]), pair[0]),
+            (1 / distance, x / distance),
+            length=len(self.coefficients),
+        )
+        table = jnp.stack([self.coefficients.real, self.coefficients.imag])
+        real, imaginary = einsum("ctab,t...->cab...", table, chebyshev)
+        cos, sin = cos_sin(self.k * distance)
+        return jnp.stack([real * cos + imaginary * sin, imaginary * cos - real * sin])
+
+    def __call__(self, offsets: Float[Array, "pairs 3"]) -> Complex[Array, "pairs order order"]:
+        along = matmul(offsets, self.axis)
+        blocks = jnp.moveaxis(jax.lax.complex(*self.parts(jnp.abs(along))), -1, 0)
+        return jnp.where(along[:, None, None] < 0, blocks.swapaxes(1, 2), blocks)

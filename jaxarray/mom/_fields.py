@@ -1,0 +1,85 @@
+"""Fields of RWG currents: far fields, which by reciprocity are also plane-wave excitations, and
+near fields."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from .._errors import require_choice
+from .._numerics import cis, cos_sin, einsum, matmul
+from .._units import FREE_SPACE_IMPEDANCE
+from ._basis import Samples
+
+# The weights of (E_θ, E_φ) that an antenna of each polarisation receives, and also sends.
+# Handedness is the IEEE's: about the direction of travel.
+POLARIZATIONS = {
+    "theta": (1, 0),
+    "phi": (0, 1),
+    "rhcp": (math.sqrt(0.5), 1j * math.sqrt(0.5)),
+    "lhcp": (math.sqrt(0.5), -1j * math.sqrt(0.5)),
+}
+_VALUES_PER_CHUNK = 2**20
+
+
+def polarization_weights(name: str) -> Complex[np.ndarray, "2"]:
+    require_choice("polarization", name, POLARIZATIONS)
+    return np.array(POLARIZATIONS[name], complex)
+
+
+def far_factor(k: Any) -> Any:
+    """r·E in the far field, per unit radiation integral."""
+    return -1j * k * (FREE_SPACE_IMPEDANCE / (4 * math.pi))
+
+
+def in_chunks(function: Callable[[Array], Any], rows: Array, cost_per_row: int) -> Any:
+    """Apply a function of many rows to a few at a time, to bound memory."""
+    count = math.ceil(len(rows) / max(1, _VALUES_PER_CHUNK // cost_per_row))
+    if count <= 1:
+        return function(rows)
+    size = math.ceil(len(rows) / count)
+    padded = jnp.concatenate([rows, jnp.repeat(rows[-1:], size * count - len(rows), axis=0)])
+    results = jax.lax.map(jax.checkpoint(function), padded.reshape(count, size, *rows.shape[1:]))
+    return jax.tree.map(lambda r: r.reshape(-1, *r.shape[2:])[: len(rows)], results)
+
+
+def radiation_integrals(
+    samples: Samples, frames: Float[Array, "directions 3 3"], k: Array
+) -> Complex[Array, "directions 2 functions"]:
+    """∫ f·ê exp(+jk r̂·r) dS for ê = θ̂ and φ̂."""
+    points, currents = (jnp.transpose(a, (2, 1, 0)) for a in samples[:2])
+    parts = cos_sin(k * einsum("dx,xsn->dsn", frames[:, 0], points))
+    if points.shape[1] <= 12:  # a short sum written out fuses with the sines
+        sums = [sum(p[:, None, s] * currents[:, s] for s in range(p.shape[1])) for p in parts]
+    else:
+        sums = [einsum("dsn,xsn->dxn", part, currents) for part in parts]
+    return jax.lax.complex(
+        *(sum(frames[:, 1:, x, None] * s[:, None, x] for x in range(3)) for s in sums)
+    )
+
+
+def array_phases(
+    positions: Float[Array, "elements 3"], frames: Float[Array, "directions 3 3"], k: Array
+) -> Complex[Array, "directions elements"]:
+    return cis(k * matmul(frames[:, 0], positions.T))
+
+
+def dipole_fields(
+    sources: Float[Array, "sources 3"],
+    moments: Complex[Array, "sources 3"],
+    points: Float[Array, "points 3"],
+    k: Array,
+) -> tuple[Complex[Array, "points 3"], Complex[Array, "points 3"]]:
+    """E and H of small electric dipoles, with every near-field term."""
+    arms = points[:, None] - sources
+    radius = jnp.linalg.norm(arms, axis=-1, keepdims=True)
+    unit, small = arms / radius, 1 / (1j * k * radius)
+    wave = 1j * k * cis(-k * radius) / (4 * math.pi * radius)
+    radial = jnp.sum(unit * moments, axis=-1, keepdims=True) * unit
+    electric = wave * (radial - moments + (3 * radial - moments) * (small + small**2))
+    magnetic = wave * (1 + small) * jnp.cross(moments, unit)
+    return FREE_SPACE_IMPEDANCE * electric.sum(axis=1), magnetic.sum(axis=1)

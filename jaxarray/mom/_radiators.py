@@ -1,0 +1,115 @@
+"""Copies of an element at one frequency: how their coefficients meet ports and far fields.
+
+A plain mesh is one copy. The full model's coefficients are those of the RWG functions; a reduced
+model's belong to its macro basis.
+"""
+
+import math
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Complex, Float
+
+from .._numerics import einsum, matmul
+from .._units import SPEED_OF_LIGHT
+from ..geometry import Directions, Mesh
+from ..geometry._directions import frame
+from ._basis import MIRROR_Z, Samples, port_vectors, sample
+from ._fields import array_phases, far_factor, in_chunks, radiation_integrals
+
+
+def wavenumber(frequency: Array) -> Array:
+    return frequency * (2 * math.pi / SPEED_OF_LIGHT)
+
+
+class Radiators(eqx.Module):
+    element: Mesh
+    positions: Float[Array, "elements 3"]
+    frequency: Float[Array, ""]
+    basis: Float[Array, "functions order"] | None
+    level: int = eqx.field(static=True)
+    ground: bool = eqx.field(static=True)
+
+    @property
+    def k(self) -> Float[Array, ""]:
+        return wavenumber(self.frequency)
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return jnp.result_type(self.positions, 1j)
+
+    @property
+    def ports(self) -> int:
+        return len(self.positions) * self.element.ports
+
+    @property
+    def order(self) -> int:
+        return self.element.unknowns if self.basis is None else self.basis.shape[1]
+
+    @property
+    def samples(self) -> Samples:
+        return sample(self.element, self.level, ground=False)
+
+    @property
+    def element_ports(self) -> Float[Array, "order element_ports"]:
+        vectors = port_vectors(self.element)
+        return vectors if self.basis is None else matmul(self.basis.T, vectors)
+
+    def excite(self, voltages: Complex[Array, "ports r"]) -> Complex[Array, "unknowns r"]:
+        by_element = voltages.reshape(len(self.positions), self.element.ports, voltages.shape[1])
+        return einsum("mp,npr->nmr", self.element_ports, by_element).reshape(-1, voltages.shape[1])
+
+    def port_currents(self, x: Complex[Array, "unknowns r"]) -> Complex[Array, "ports r"]:
+        by_element = x.reshape(len(self.positions), self.order, x.shape[1])
+        return einsum("mp,nmr->npr", self.element_ports, by_element).reshape(self.ports, x.shape[1])
+
+    def expand(self, x: Complex[Array, " unknowns"]) -> Complex[Array, "elements functions"]:
+        by_element = x.reshape(len(self.positions), self.order)
+        return by_element if self.basis is None else matmul(by_element, self.basis.T)
+
+    def frames(self, directions: Directions) -> Float[Array, "directions 3 3"]:
+        return frame(directions.theta.ravel(), directions.phi.ravel()).astype(self.positions.dtype)
+
+    @property
+    def cost_per_direction(self) -> int:
+        return self.samples.charges.size + len(self.positions)
+
+    def _factors(self, frames: Array) -> list[tuple[Array, Array]]:
+        """Element pattern and array phases, for the metal and then for its image."""
+        views = [frames]
+        if self.ground:  # no field reaches below the plane, and no wave comes from there
+            above = (frames[:, :1, 2:] >= -1e-6) & jnp.ones((3, 1), bool)
+            frames = frames.at[:, 1:].multiply(above[:, 1:])
+            views = [frames, (frames * MIRROR_Z).at[:, 1:].multiply(-1)]
+        patterns = [radiation_integrals(self.samples, view, self.k) for view in views]
+        return [
+            (
+                p if self.basis is None else matmul(p, self.basis),
+                array_phases(self.positions, v, self.k),
+            )
+            for p, v in zip(patterns, views, strict=True)
+        ]
+
+    def plane_waves(self, frames: Array, weights: Array) -> Complex[Array, "unknowns directions"]:
+        """The tested field of waves of 1 V/m that come from the given directions."""
+        waves = sum(
+            phases.T[:, None] * einsum("dcm,c->md", pattern, weights.astype(self.dtype))
+            for pattern, phases in self._factors(frames)
+        )
+        return jnp.reshape(waves, (-1, len(frames)))
+
+    def far_fields(
+        self, x: Complex[Array, "unknowns r"], directions: Directions
+    ) -> Complex[Array, "*shape 2 r"]:
+        by_element = x.reshape(len(self.positions), self.order, -1)
+
+        def chunk(frames: Array) -> Array:
+            return far_factor(self.k) * sum(
+                jnp.sum(pattern[..., None] * einsum("dn,nmr->dmr", phases, by_element)[:, None], 2)
+                for pattern, phases in self._factors(frames)
+            )
+
+        cost = self.cost_per_direction + self.order * x.shape[1]
+        return in_chunks(chunk, self.frames(directions), cost).reshape(
+            *directions.shape, 2, x.shape[1]
+        )

@@ -1,0 +1,257 @@
+"""Host-side choice of a macro basis and its coupling, checked against unreduced solves.
+
+The basis is the leading real singular vectors of an element's responses to its ports, to plane
+waves and to neighbours. A real basis keeps Z = Zᵀ, so errors are of second order.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import numpy as np
+import scipy.linalg
+from numpy.polynomial import chebyshev
+from scipy.optimize import brentq
+
+from .._errors import InputError
+from ..geometry import Mesh
+from ._basis import Samples, port_vectors, sample
+from ._coupling import LineCoupling, PointCoupling
+from ._fields import polarization_weights
+from ._fill import element_blocks
+from ._quadrature import choose_level
+from ._radiators import wavenumber
+from ._skeleton import SIGNS, PointSources, Skeleton, around_box, mutual_blocks
+
+_PROBES = 8
+_NEIGHBOURS = 48
+_TABLE_NODES = 48
+_MAX_ORDER = 96
+
+
+def wave_vectors(
+    theta: np.ndarray, phi: np.ndarray, polarization: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The unit vectors towards the sources of plane waves, and their electric fields."""
+    theta, phi = (np.ravel(angle) for angle in np.broadcast_arrays(theta, phi))
+    ct, st, cp, sp = np.cos(theta), np.sin(theta), np.cos(phi), np.sin(phi)
+    a, b = polarization_weights(polarization)
+    field = a * np.stack([ct * cp, ct * sp, -st], 1) + b * np.stack([-sp, cp, 0 * sp], 1)
+    return np.stack([st * cp, st * sp, ct], 1), field
+
+
+def _all_around(count: int = 60) -> tuple[np.ndarray, np.ndarray]:
+    index = np.arange(count) + 0.5
+    theta, phi = np.arccos(1 - 2 * index / count), index * math.pi * (3 - 5**0.5)
+    towards, fields = zip(*(wave_vectors(theta, phi, p) for p in ("theta", "phi")), strict=True)
+    return np.concatenate(towards), np.concatenate(fields)
+
+
+def plane_waves(samples: Samples, k: float, towards: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """(functions, waves), on the host."""
+    points, currents = np.asarray(samples.points), np.asarray(samples.currents)
+    return np.sum(np.exp(1j * k * (points @ towards.T)) * (currents @ fields.T), axis=1)
+
+
+def _leading(columns: np.ndarray, count: int) -> np.ndarray:
+    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return (vectors * values)[:, :count]
+
+
+class Reduction:
+    """One element at one frequency, with neighbours along `axis` or, without one, anywhere.
+
+    `waves` are those that the model must scatter (default: all); `driven`, whether it must radiate.
+    """
+
+    def __init__(
+        self,
+        element: Mesh,
+        frequency: float,
+        min_gap: float,
+        axis: np.ndarray | None,
+        *,
+        ground: bool = False,
+        waves: tuple[np.ndarray, np.ndarray] | None = None,
+        driven: bool = True,
+    ) -> None:
+        self.element, self.frequency, self.min_gap = element, frequency, min_gap
+        self.axis, self.ground, self.level = axis, ground, choose_level(element, None)
+        self.k = k = float(wavenumber(np.float64(frequency)))  # type: ignore[arg-type]
+        self.size = np.ptp(np.asarray(element.vertices, float)[element.triangles], axis=(0, 1))
+        self.samples = samples = sample(element, self.level, ground)
+        # With its image, an element takes part twice in each product.
+        share = math.sqrt(0.5) if ground else 1.0
+        self._skeleton = Skeleton(
+            Samples(samples.points, share * samples.currents, share * samples.charges), k, min_gap
+        )
+        self.sources = self._skeleton.sources(self._skeleton.rank)
+
+        rng = np.random.default_rng(1)
+        self._steps = self._probe_steps(rng)
+        offsets = np.concatenate([np.zeros((1, 3)), self._steps, 2 * self._steps])
+        dtype = element.vertices.dtype
+        blocks = element_blocks(
+            element, offsets.astype(dtype), np.asarray(k, dtype), self.level, ground
+        )
+        blocks = np.asarray(blocks, complex)
+        self._own, self._mutual = (blocks[0] + blocks[0].T) / 2, blocks[1:]
+
+        self._towards, fields = _all_around() if waves is None else waves
+        self._ports = np.asarray(port_vectors(element), float)[:, : None if driven else 0]
+        self._waves = plane_waves(samples, k, self._towards, fields)
+        self._vectors = self._singular_vectors(rng)
+        self._exact = self._responses(np.eye(element.unknowns), self._mutual)
+
+    def distance_at(self, gap: float) -> float:
+        """The distance along the axis at which the bounding boxes are `gap` apart."""
+        direction = np.abs(np.asarray(self.axis))
+        return brentq(
+            lambda d: np.linalg.norm(np.maximum(d * direction - self.size, 0)) - gap,
+            0,
+            2 * (np.linalg.norm(self.size) + gap),
+            xtol=1e-14 * self.min_gap,
+        )
+
+    def _offsets(self, gaps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self.axis is not None:
+            return np.outer([self.distance_at(gap) for gap in gaps], self.axis)
+        offsets = around_box(self.size, gaps, rng)
+        while self.ground:  # neighbours stand on the same plane
+            low = np.abs(offsets[:, 2]) <= self.size[2]
+            if low.all():
+                return offsets * [1, 1, 0]
+            offsets[~low] = around_box(self.size, gaps[~low], rng)
+        return offsets
+
+    def _probe_steps(self, rng: np.random.Generator) -> np.ndarray:
+        gaps = np.geomspace(self.min_gap, self.min_gap + 8 / self.k, _PROBES)
+        if self.axis is not None:
+            return self._offsets(gaps, rng)
+        aligned = np.diag(self.size + self.min_gap)[: 2 if self.ground else 3]
+        gaps[:-3] = self.min_gap
+        return np.concatenate([aligned, self._offsets(gaps[len(aligned) :], rng)])
+
+    def _singular_vectors(self, rng: np.random.Generator) -> np.ndarray:
+        factors = scipy.linalg.lu_factor(self._own)
+        groups = [scipy.linalg.lu_solve(factors, b) for b in (self._ports, self._waves) if b.size]
+        primary = _leading(np.hstack([g / np.linalg.norm(g) for g in groups]), 24)
+        gaps = self.min_gap + np.linspace(0, 1, _NEIGHBOURS) ** 6 * 4 / self.k
+        induced = []
+        for block in mutual_blocks(self.sources, self.sources, self._offsets(gaps, rng), self.k):
+            induced += [scipy.linalg.lu_solve(factors, z @ primary) for z in (block, block.T)]
+        snapshots = np.hstack([primary, np.hstack(induced) / math.sqrt(_NEIGHBOURS)])
+        real = np.hstack([snapshots.real, snapshots.imag])
+        return np.linalg.eigh(real @ real.T)[1][:, ::-1][:, :_MAX_ORDER]
+
+    def _responses(self, basis: np.ndarray, mutual: np.ndarray) -> list[list[np.ndarray]]:
+        """Per probe, a row of three elements: its admittances, patterns and scattering."""
+        own, ports = basis.T @ self._own @ basis, np.kron(np.eye(3), basis.T @ self._ports)
+        split, responses = ports.shape[1], []
+        for step, near, far in zip(self._steps, mutual[:_PROBES], mutual[_PROBES:], strict=True):
+            matrix = np.block([[own, near, far], [near.T, own, near], [far.T, near.T, own]])
+            phase = np.exp(1j * self.k * (self._towards @ step))
+            waves = np.vstack([basis.T @ self._waves * phase**n for n in range(3)])
+            both = np.hstack([ports, waves])
+            whole = both.T @ np.linalg.solve(matrix, both)
+            responses.append([whole[:split, :split], whole[:split, split:], whole[split:, split:]])
+        return responses
+
+    def error(self, order: int, rank: int | None = None) -> float:
+        """The worst error on the probes, relative to the largest response of its kind."""
+        basis = self.basis(order)
+        if rank is None:
+            mutual = basis.T @ self._mutual @ basis
+        else:
+            sources = self._skeleton.sources(min(rank, self._skeleton.rank)).projected(basis)
+            mutual = mutual_blocks(
+                sources, sources, np.vstack([self._steps, 2 * self._steps]), self.k
+            )
+        return max(
+            float(np.abs(got - wanted).max() / np.abs(wanted).max())
+            for probe, exact in zip(self._responses(basis, mutual), self._exact, strict=True)
+            for got, wanted in zip(probe, exact, strict=True)
+            if wanted.any()
+        )
+
+    def basis(self, order: int) -> np.ndarray:
+        return self._vectors[:, :order]
+
+    def own_block(self, order: int) -> np.ndarray:
+        return self.basis(order).T @ self._own @ self.basis(order)
+
+    @property
+    def max_order(self) -> int:
+        return self._vectors.shape[1]
+
+    @property
+    def max_rank(self) -> int:
+        return self._skeleton.rank
+
+    def order_for(self, tolerance: float) -> int:
+        # The rest of the tolerance is left for the coupling.
+        return _first_within(self.error, range(1, self.max_order + 1), 0.8 * tolerance, tolerance)
+
+    def rank_for(self, order: int, tolerance: float) -> int:
+        ranks = np.unique(
+            np.geomspace(min(4, self.max_rank), self.max_rank, 32).round().astype(int)
+        )
+        allowed = max(tolerance, 1.2 * self.error(order))
+        return _first_within(
+            lambda rank: self.error(order, rank), ranks.tolist(), allowed, tolerance
+        )
+
+    def on_device(self, tree: Any) -> Any:
+        real = self.element.vertices.dtype
+        return jax.tree.map(
+            lambda a: jax.device_put(
+                np.asarray(a, np.result_type(real, np.complex64) if np.iscomplexobj(a) else real)
+            ),
+            tree,
+        )
+
+    def point_coupling(self, order: int, rank: int) -> PointCoupling:
+        points, weights = self._skeleton.sources(rank).projected(self.basis(order))
+        used = np.abs(self.sources.weights).max(axis=(1, 2)) > 0
+        return self.on_device(PointCoupling(self.k, points.T, weights[used], SIGNS[used]))  # type: ignore[arg-type]
+
+    def line_coupling(
+        self, order: int, max_distance: float, tolerance: float, source: PointSources | None = None
+    ) -> LineCoupling:
+        """The table between the element and a copy of itself, or of another `source`."""
+        contact, near = self.distance_at(1e-9 * self.min_gap), self.distance_at(self.min_gap)
+        span = np.array([near, max(max_distance, 1.01 * near)])
+        low, high = np.log(span - contact)
+        nodes = chebyshev.chebpts1(_TABLE_NODES)
+        distances = contact + np.exp((low + high + (high - low) * nodes) / 2)
+        test, source = (
+            s.projected(self.basis(order)) for s in (self.sources, source or self.sources)
+        )
+        blocks = mutual_blocks(test, source, np.outer(distances, np.asarray(self.axis)), self.k)
+        smooth = blocks * (distances * np.exp(1j * self.k * distances))[:, None, None]
+        terms = chebyshev.chebfit(nodes, smooth.reshape(_TABLE_NODES, -1), _TABLE_NODES - 1)
+        terms = terms.reshape(smooth.shape)
+        # A term matters by the current that it induces at the closest distance.
+        effects = np.linalg.norm(np.linalg.solve(self.own_block(order), terms), axis=(1, 2)) / near
+        kept = max(2, int(np.sum(np.cumsum(effects[::-1]) > 0.1 * tolerance)))
+        if kept > _TABLE_NODES - 2:
+            raise InputError(
+                "the coupling varies too fast along this axis to tabulate within the tolerance; "
+                "raise min_gap or the tolerance, or leave out `axis`"
+            )
+        return self.on_device(LineCoupling(self.k, self.axis, contact, span, terms[:kept]))  # type: ignore[arg-type]
+
+
+def _first_within(
+    error: Callable[[int], float], sizes: Iterable[int], allowed: float, tolerance: float
+) -> int:
+    least = math.inf
+    for size in sizes:
+        least = min(least, error(size))
+        if least <= allowed:
+            return size
+    raise InputError(
+        f"the reduced model reaches an error of {least:.1e}, not the tolerance of {tolerance:.1e}; "
+        "raise the tolerance or the gap between elements, or use a finer mesh"
+    )

@@ -1,0 +1,118 @@
+"""The full-wave solver's entry points."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, PyTree
+
+from .._checks import as_array, is_traced, namespace, require_positive
+from .._errors import InputError
+from .._linalg import Factored
+from ..geometry import ElementArray, Mesh
+from ._equations import DenseEquations
+from ._fill import impedance_matrix, representatives
+from ._quadrature import choose_level
+from ._radiators import Radiators
+from ._system import System
+from ._validation import (
+    MAX_UNKNOWNS,
+    as_frequency,
+    check_above_ground,
+    check_frequencies,
+    check_mesh,
+    require_dense_fits,
+)
+
+
+def solve(
+    antenna: Mesh | ElementArray,
+    frequency: Float[ArrayLike, ""],
+    *,
+    ground: bool = False,
+    quadrature: int | None = None,
+    max_unknowns: int = MAX_UNKNOWNS,
+) -> System:
+    """Fill and factor the RWG EFIE of an antenna or scatterer, in the precision of its vertices.
+
+    Args:
+        antenna: The metal, in metres.
+        frequency: In hertz.
+        ground: Whether an infinite conducting plane lies at z = 0.
+        quadrature: 1, 2, 3 or 4, for 3, 6, 12 or 48 points per triangle. The default is 1, and
+            more when some part has fewer than 29 triangles.
+        max_unknowns: Larger jobs are refused before any memory is taken.
+    """
+    return _prepare(antenna, as_frequency(frequency), ground, quadrature, max_unknowns)(frequency)
+
+
+def sweep(
+    antenna: Mesh | ElementArray,
+    frequencies: Float[ArrayLike, " frequencies"],
+    measure: Callable[[System], PyTree],
+    *,
+    ground: bool = False,
+    quadrature: int | None = None,
+    max_unknowns: int = MAX_UNKNOWNS,
+) -> PyTree:
+    """Stack `measure(solve(antenna, f))` over frequencies, holding one matrix at a time.
+
+    The solver compiles once, whatever the number of frequencies.
+    """
+    require_positive("frequencies", frequencies)
+    xp, values = namespace(as_array("frequencies", frequencies))
+    if values.ndim != 1 or not len(values):
+        raise InputError(f"frequencies must be a list of one or more, got shape {values.shape}")
+    solve_at = _prepare(antenna, values, ground, quadrature, max_unknowns)
+    if xp is jnp or is_traced(antenna, jnp.zeros(())):
+        return jax.lax.map(lambda frequency: measure(solve_at(frequency)), jnp.asarray(values))
+    results = [measure(solve_at(frequency)) for frequency in values]
+    return jax.tree.map(lambda *leaves: jnp.asarray(_stack(leaves)), *results)
+
+
+def _stack(leaves: tuple) -> Any:
+    xp, *arrays = namespace(*leaves)
+    return xp.stack(arrays)
+
+
+def _prepare(
+    antenna: Any, frequencies: Array, ground: bool, quadrature: int | None, max_unknowns: int
+) -> Callable[[Any], System]:
+    if not isinstance(antenna, Mesh | ElementArray):
+        raise InputError(f"solve takes a Mesh or an ElementArray, got {type(antenna).__name__}")
+    dtype = jax.tree.leaves(antenna)[0].dtype
+    advice = "use a coarser mesh, or a ReducedModel for an array"
+    require_dense_fits(antenna.unknowns, dtype, max_unknowns, advice)
+    if isinstance(antenna, ElementArray) and isinstance(antenna.element, Mesh):
+        element, positions = antenna.element, namespace(antenna.positions)[1].astype(dtype)
+    else:
+        element = antenna if isinstance(antenna, Mesh) else antenna.mesh
+        positions = np.zeros((1, 3), element.vertices.dtype)
+    check_mesh(element, ground)
+    if ground:
+        check_above_ground(element, positions)
+    check_frequencies(element, frequencies)
+    level, alike = choose_level(element, quadrature), representatives(positions)
+
+    def solve_at(frequency: Any) -> System:
+        xp, value = namespace(frequency)
+        hertz = xp.asarray(value, positions.dtype)
+        return _factor(Radiators(element, positions, hertz, None, level, bool(ground)), alike)
+
+    return solve_at
+
+
+@eqx.filter_jit
+def _factor(radiators: Radiators, alike: Array) -> System:
+    matrix = impedance_matrix(
+        radiators.element,
+        radiators.positions,
+        alike,
+        radiators.k,
+        radiators.level,
+        radiators.ground,
+    )
+    return System(jnp.ones((), bool), radiators, DenseEquations(Factored(matrix)))

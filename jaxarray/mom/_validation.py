@@ -1,0 +1,125 @@
+"""Host-side checks of a job before it is solved. What is traced passes unchecked."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._checks import as_array, concrete, is_traced, require_positive, warn_accuracy
+from .._errors import InputError
+from .._units import SPEED_OF_LIGHT
+from ..geometry import Mesh
+from ..geometry._inspect import edge_lengths, first_contact, spell
+from ..geometry._mesh import ground_contacts, ground_tolerance
+from ._radiators import Radiators
+
+MAX_UNKNOWNS = 16_000
+# The matrix, its factors, and the tiles or the transposed copy in between.
+_MATRIX_COPIES = 3.5
+
+
+def require_dense_fits(unknowns: int, dtype: Any, limit: int, advice: str) -> None:
+    if unknowns > limit:
+        gibibytes = _MATRIX_COPIES * unknowns**2 * 2 * np.dtype(dtype).itemsize / 2**30
+        raise InputError(
+            f"{unknowns:,} unknowns exceed the limit of {limit:,} and would need about "
+            f"{gibibytes:,.1f} GiB; {advice}, or raise max_unknowns"
+        )
+
+
+def require_port_matrix_fits(radiators: Radiators) -> None:
+    entries = radiators.ports * len(radiators.positions) * radiators.order
+    if entries > MAX_UNKNOWNS**2:
+        raise InputError(
+            f"a solve for each of {radiators.ports:,} ports would need about "
+            f"{3 * 16 * entries / 2**30:,.0f} GiB; drive the array by voltages or waves instead"
+        )
+
+
+def as_frequency(frequency: Any) -> Any:
+    require_positive("frequency", frequency)
+    if np.ndim(frequency):
+        raise InputError("frequency must be one number; for several use jaxarray.sweep")
+    return as_array("frequency", frequency)
+
+
+def check_mesh(mesh: Mesh, ground: bool) -> None:
+    if not mesh.unknowns:
+        raise InputError(
+            "no two triangles share an edge, so no current can flow; "
+            "weld the mesh with jaxarray.geometry.repair_mesh"
+        )
+    if mesh._topology.grounded and not ground:
+        raise InputError("the mesh is joined to the ground plane; pass ground=True")
+    vertices = concrete(mesh.vertices)
+    contact = None if vertices is None else first_contact(vertices, mesh.triangles)
+    if contact is not None:
+        raise InputError(
+            f"triangles touch or overlap near {spell(contact)} without sharing an edge; move the "
+            "parts apart, or mesh them to meet edge to edge and weld them"
+        )
+
+
+def check_frequencies(mesh: Mesh, frequencies: Any) -> None:
+    if is_traced(mesh, frequencies):
+        return
+    corners = np.asarray(mesh.vertices)[mesh.triangles]
+    lengths, size = edge_lengths(corners), float(np.ptp(corners, axis=(0, 1)).max())
+    low, high = float(np.min(np.asarray(frequencies))), float(np.max(np.asarray(frequencies)))
+    shortest, longest = SPEED_OF_LIGHT / high, float(lengths.max())
+    if longest > 2 * shortest or size > 1000 * shortest:
+        raise InputError(
+            f"at {high:g} Hz the mesh is {size / shortest:,.1f} wavelengths long, with edges of "
+            f"{longest / shortest:,.1f} wavelengths. Lengths are in metres: if the mesh is in "
+            "millimetres, state its unit or scale it by 0.001"
+        )
+    if longest > shortest / 5:
+        warn_accuracy(
+            f"the longest edge is {longest / shortest:.2f} wavelengths at {high:g} Hz; "
+            f"use more cells, so that edges stay below λ/5 = {shortest / 5:.3g} m"
+        )
+    # Rounding in the charge term swamps the current term, and the radiation resistance sooner.
+    k, floor = 2 * np.pi * low / SPEED_OF_LIGHT, 1e3 * np.finfo(corners.dtype).eps
+    if (k * np.median(lengths)) ** 2 < floor or (k * size) ** 3 < floor:
+        precision = ", switch on jax_enable_x64" if corners.dtype != np.float64 else ""
+        warn_accuracy(
+            f"at {low:g} Hz the mesh is so small against the wavelength that the EFIE breaks "
+            f"down; raise the frequency (it is in hertz){precision} or use larger cells"
+        )
+
+
+def check_above_ground(mesh: Mesh, positions: Any) -> None:
+    if is_traced(mesh, positions):
+        return
+    topology = mesh._topology
+    for height in np.unique(np.asarray(positions)[:, 2]):
+        vertices = np.asarray(mesh.vertices, float) + np.array([0, 0, height])
+        heights, slack = vertices[mesh.triangles, 2], ground_tolerance(vertices, topology)
+        if heights.min() < -slack:
+            raise InputError(
+                f"metal reaches z = {heights.min():.4g} m, below the ground plane; raise it"
+            )
+        if (heights.max(axis=1) <= slack).any():
+            raise InputError("a triangle lies in the ground plane; remove it or raise the mesh")
+        if set(ground_contacts(vertices, topology).tolist()) != set(topology.grounded):
+            raise InputError(
+                "the edges in z = 0 differ from those joined to the ground; call mesh.grounded() "
+                "on a mesh that stands on the plane, and do not move it up or down afterwards"
+            )
+
+
+def near_field_complaint(radiators: Radiators, points: Any) -> str | None:
+    if is_traced(radiators, points):
+        return None
+    corners = np.asarray(radiators.element.vertices)[radiators.element.triangles]
+    centres = np.asarray(radiators.positions)[:, None] + corners.mean(axis=1)
+    flat = np.asarray(points).reshape(-1, 3)
+    distances, nearest = KDTree(centres.reshape(-1, 3)).query(flat)
+    reach = 2 * edge_lengths(corners).max(axis=1)[nearest % len(corners)]
+    if not (distances < reach).any():
+        return None
+    worst = int(np.argmin(distances / reach))
+    return (
+        f"the point {spell(flat[worst])} is within two edge lengths of the metal, where the "
+        "small-dipole sum fails; move it away or use smaller cells"
+    )
