@@ -1,0 +1,158 @@
+"""Far fields of uncoupled arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float, Inexact
+
+from .._checks import concrete, require_count
+from .._errors import InputError
+from .._numerics import abs2, cis, einsum, matmul, safe_norm
+from ..geometry._directions import Directions, require_directions
+from ._inputs import as_positions, as_weights, wavenumber
+
+Element = Callable[[Directions], Inexact[Array, "..."]]
+
+_CHUNK_ENTRIES = 2**21
+
+
+def element_values(element: Element, directions: Directions) -> Array:
+    if not callable(element):
+        raise InputError("element must be a function of Directions, such as CosineElement()")
+    values = jnp.asarray(element(directions))
+    if values.shape != directions.shape:
+        raise InputError(
+            f"element must return one field value per direction, of shape {directions.shape}, "
+            f"but returned {values.shape}"
+        )
+    host = concrete(values)
+    if host is not None and not np.isfinite(host).all():
+        raise InputError("element returned NaN or infinity; guard its poles and nulls")
+    return values
+
+
+@jax.jit
+def _phasors(scaled: Array, directions: Directions) -> Array:
+    return cis(einsum("...c,nc->...n", directions.unit_vectors, scaled))
+
+
+@jax.jit
+def _sum_phasors(scaled: Array, directions: Directions, weights: Array) -> Array:
+    # In chunks, so that memory does not grow as directions × elements.
+    total = jax.lax.map(
+        lambda direction: matmul(weights, _phasors(scaled, direction)),
+        directions.ravel(),
+        batch_size=max(1, min(_CHUNK_ENTRIES // len(scaled), math.prod(directions.shape))),
+    )
+    return jnp.moveaxis(total, 0, -1).reshape(*weights.shape[:-1], *directions.shape)
+
+
+def element_fields(
+    positions: Float[ArrayLike, "n 3"],
+    frequency: Float[ArrayLike, ""],
+    directions: Directions,
+    *,
+    element: Element | None = None,
+) -> Complex[Array, "*shape n"]:
+    """Each element's far field per unit weight: element(r̂) · exp(+jk r̂·position).
+
+    `element` is any function from directions to a field amplitude; the default is isotropic.
+    """
+    require_directions(directions)
+    fields = _phasors(wavenumber(frequency) * as_positions(positions), directions)
+    return fields if element is None else fields * element_values(element, directions)[..., None]
+
+
+def array_factor(
+    positions: Float[ArrayLike, "n 3"],
+    frequency: Float[ArrayLike, ""],
+    directions: Directions,
+    *,
+    weights: Inexact[ArrayLike, "*batch n"] | None = None,
+    element: Element | None = None,
+) -> Complex[Array, "..."]:
+    """The complex far field Σ weight · exp(+jk r̂·position), times the element's pattern.
+
+    The weights default to one. Their leading axes come first in the result.
+    """
+    require_directions(directions)
+    scaled = wavenumber(frequency) * as_positions(positions)
+    field = _sum_phasors(scaled, directions, _weights_or_ones(weights, scaled))
+    return field if element is None else field * element_values(element, directions)
+
+
+def steering_weights(
+    positions: Float[ArrayLike, "n 3"], frequency: Float[ArrayLike, ""], directions: Directions
+) -> Complex[Array, "*shape n"]:
+    """Unit weights that point the beam at each direction. Multiply them by a taper."""
+    return jnp.conj(element_fields(positions, frequency, directions))
+
+
+def directivity(
+    positions: Float[ArrayLike, "n 3"],
+    frequency: Float[ArrayLike, ""],
+    directions: Directions,
+    *,
+    weights: Inexact[ArrayLike, "*batch n"] | None = None,
+    element: Element | None = None,
+    order: int | None = None,
+) -> Float[Array, "..."]:
+    """Directivity over the whole sphere, as a power ratio.
+
+    It is exact for isotropic elements. With an `element` the radiated power is integrated with
+    `order` Gauss points in θ per hemisphere. The default suits the array's size; give `order`
+    (k × the array's radius + 24 is enough) when positions or frequency are traced.
+    """
+    field = array_factor(positions, frequency, directions, weights=weights, element=element)
+    scaled = wavenumber(frequency) * as_positions(positions)
+    drive = _weights_or_ones(weights, scaled)
+    if element is None:
+        mean = _mean_isotropic_power(scaled, drive)
+    else:
+        order = _default_order(positions, frequency) if order is None else order
+        require_count("order", order, 2)
+        sphere, share = _sphere_rule(order, scaled.dtype)
+        power = abs2(_sum_phasors(scaled, sphere, drive) * element_values(element, sphere))
+        mean = jnp.sum(power * share, axis=(-2, -1))
+    host = concrete(mean)
+    if host is not None and not (host > 0).all():
+        raise InputError("the array radiates nothing; check for coincident, opposed elements")
+    return abs2(field) / mean.reshape(mean.shape + (1,) * len(directions.shape))
+
+
+def _weights_or_ones(weights: Any, scaled: Array) -> Array:
+    count = len(scaled)
+    return jnp.ones(count, scaled.dtype) if weights is None else as_weights(weights, count)
+
+
+@jax.jit
+def _mean_isotropic_power(scaled: Array, weights: Array) -> Array:
+    coupled = jax.lax.map(
+        lambda point: matmul(weights, jnp.sinc(safe_norm(scaled - point) / math.pi)),
+        scaled,
+        batch_size=max(1, min(_CHUNK_ENTRIES // len(scaled), len(scaled))),
+    )
+    return jnp.real(einsum("...n,n...->...", jnp.conj(weights), coupled))
+
+
+def _default_order(positions: Any, frequency: Any) -> int:
+    points, k = concrete(positions), concrete(wavenumber(frequency))
+    if points is None or k is None:
+        raise InputError(
+            "directivity cannot size its quadrature from traced positions or frequency; "
+            "pass order, at least k × the array's radius + 24"
+        )
+    return int(k * np.linalg.norm(points - points.mean(axis=0), axis=1).max()) + 24
+
+
+def _sphere_rule(order: int, dtype: Any) -> tuple[Directions, np.ndarray]:
+    """Split at the horizon, where the pattern of an element over a ground plane has a kink."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    theta = np.concatenate([nodes + 1, nodes + 3]) * (np.pi / 4)
+    phi = np.arange(3 * order) * (2 * np.pi / (3 * order))
+    share = np.tile(weights, 2) * np.sin(theta) * (np.pi / 8) / len(phi)
+    return Directions(theta[:, None].astype(dtype), phi.astype(dtype)), share[:, None].astype(dtype)

@@ -1,0 +1,133 @@
+"""Figures of a pattern cut. All are differentiable, and batch over leading axes of the power."""
+
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from .._checks import as_array, concrete
+from .._errors import InputError
+from .._units import to_db
+from ._inputs import as_power
+from ._limits import Segment
+from ._mask import require_samples
+
+
+class BeamMetrics(eqx.Module):
+    """The main beam of a cut and its side lobes.
+
+    Attributes:
+        peak_deg: The sample with the most power.
+        side_lobe_db: The highest level outside the first nulls, relative to the peak; −300 dB
+            if nothing lies outside them.
+        half_power_width_deg: The width at half the peak power.
+        null_width_deg: The width between the first minima beyond the half-power points, so that
+            ripple on a shaped beam is not taken for side lobes.
+        side_lobe_width_deg: The width of the main beam at the side-lobe level.
+    """
+
+    peak_deg: Float[Array, "*batch"]
+    side_lobe_db: Float[Array, "*batch"]
+    half_power_width_deg: Float[Array, "*batch"]
+    null_width_deg: Float[Array, "*batch"]
+    side_lobe_width_deg: Float[Array, "*batch"]
+
+
+def beam_metrics(
+    angles_deg: Float[ArrayLike, " m"], power: Float[ArrayLike, "*batch m"]
+) -> BeamMetrics:
+    """Measure a power pattern sampled at increasing angles.
+
+    A cut that goes round a full circle is closed, so a beam may lie across the seam. On an open
+    cut, a beam that runs into an end is mirrored there, as an end-fire beam is about the axis.
+    """
+    angles = _as_angles(angles_deg)
+    host = concrete(angles)
+    if host is not None and ((np.diff(host) <= 0).any() or np.ptp(host) > 360.001):
+        raise InputError("angles_deg must increase, over one turn at most; sort the samples")
+    return BeamMetrics(*_measure(angles, as_power(power, len(angles))))
+
+
+def ripple_db(
+    angles_deg: Float[ArrayLike, " m"],
+    power: Float[ArrayLike, "*batch m"],
+    from_deg: float,
+    to_deg: float,
+) -> Float[Array, "*batch"]:
+    """The highest level minus the lowest within a sector."""
+    values, inside = _sector(angles_deg, power, from_deg, to_deg)
+    highest = jnp.max(jnp.where(inside, values, 0), axis=-1)
+    return to_db(highest) - to_db(jnp.min(jnp.where(inside, values, jnp.inf), axis=-1))
+
+
+def null_depth_db(
+    angles_deg: Float[ArrayLike, " m"],
+    power: Float[ArrayLike, "*batch m"],
+    from_deg: float,
+    to_deg: float,
+) -> Float[Array, "*batch"]:
+    """The highest level within a sector, relative to the peak of the cut."""
+    values, inside = _sector(angles_deg, power, from_deg, to_deg)
+    return to_db(jnp.max(jnp.where(inside, values, 0), axis=-1) / jnp.max(values, axis=-1))
+
+
+def _as_angles(angles_deg: Any) -> Array:
+    angles = as_array("angles_deg", angles_deg)
+    if angles.ndim != 1 or len(angles) < 3:
+        raise InputError(f"angles_deg must list three or more angles, got shape {angles.shape}")
+    return angles
+
+
+def _sector(angles_deg: Any, power: Any, from_deg: float, to_deg: float) -> tuple[Array, Any]:
+    angles, sector = _as_angles(angles_deg), Segment(from_deg, to_deg, upper_db=0)
+    host = concrete(angles)
+    inside = (sector._sample(angles, jnp) if host is None else sector._sample(host, np))[0]
+    if host is not None:
+        require_samples(sector, inside, host)
+    return as_power(power, len(angles)), inside
+
+
+def _crossing(distance: Array, level: Array, threshold: Array, stop: Array) -> Array:
+    """How far from the peak the level first falls to the threshold; infinite if it never does."""
+    reached = jnp.where((level <= threshold) | (distance >= stop), distance, jnp.inf)
+    outer = jnp.argmin(reached)
+    inner = jnp.argmax(jnp.where(distance < reached[outer], distance, -1))
+    found = jnp.isfinite(reached[outer])
+    near, far = jnp.where(found, distance[inner], 0), jnp.where(found, distance[outer], 0)
+    drop = level[inner] - level[outer]
+    part = jnp.clip((level[inner] - threshold) / jnp.where(drop > 0, drop, 1), 0, 1)
+    return jnp.where(found, near + part * (far - near), jnp.inf)
+
+
+@jax.jit
+@partial(jnp.vectorize, signature="(m),(m)->(),(),(),(),()")
+def _measure(angles: Array, power: Array) -> tuple[Array, ...]:
+    top = jnp.argmax(power)
+    # Amplitude is nearly linear in angle down a lobe's flank, which suits interpolation.
+    level = jnp.sqrt(jnp.maximum(power / power[top], 1e-30))
+    span = angles[-1] - angles[0]
+    closed = span + 1.001 * jnp.max(jnp.diff(angles)) >= 360
+    offset = jnp.stack([angles[top] - angles, angles - angles[top]])
+    distance = jnp.where(closed, offset % 360, jnp.where(offset >= 0, offset, jnp.inf))
+    end = jnp.max(jnp.where(jnp.isfinite(distance), distance, 0), axis=1)
+    crossings = jax.vmap(_crossing, (0, None, None, 0))
+
+    def width(sides: Array) -> Array:
+        found = jnp.isfinite(sides)
+        total = jnp.sum(jnp.where(found, sides, end))
+        total = jnp.where(found.all() | ~found.any(), total, 2 * total)
+        return jnp.minimum(total, 360)
+
+    half = crossings(distance, level, jnp.sqrt(0.5).astype(level.dtype), end + jnp.inf)
+    beyond = jnp.stack([jnp.roll(level, 1), jnp.roll(level, -1)])
+    rises = beyond > level * (1 + 16 * jnp.finfo(level.dtype).eps) + jnp.finfo(level.dtype).eps
+    is_null = (distance >= half[:, None]) & (rises | (distance == end[:, None]))
+    null = jnp.min(jnp.where(is_null, distance, jnp.inf), axis=1)
+    in_beam = ((distance <= null[:, None]) & jnp.isfinite(distance)).any(axis=0)
+    side_lobe = jnp.max(jnp.where(in_beam, 0, level))
+    skirt = crossings(distance, level, side_lobe * (1 - 1e-6), null)
+    return angles[top], to_db(side_lobe**2), width(half), width(null), width(skirt)
