@@ -1,0 +1,25 @@
+"""Files: meshes, Touchstone, embedded patterns, and tables of positions, weights and masks."""
+
+from ._embedded import EmbeddedPatterns
+from ._masks import read_mask, write_mask
+from ._mesh import read_mesh
+from ._patterns import read_patterns, write_patterns
+from ._positions import read_positions, write_positions
+from ._touchstone import NetworkData, read_touchstone, write_touchstone
+from ._weights import read_weights, write_weights
+
+__all__ = [
+    "EmbeddedPatterns",
+    "NetworkData",
+    "read_mask",
+    "read_mesh",
+    "read_patterns",
+    "read_positions",
+    "read_touchstone",
+    "read_weights",
+    "write_mask",
+    "write_patterns",
+    "write_positions",
+    "write_touchstone",
+    "write_weights",
+]
