@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +14,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ._errors import AccuracyWarning, InputError
+
+_MUTED = ContextVar("muted", default=False)
 
 
 def is_traced(*trees: Any) -> bool:
@@ -74,9 +79,19 @@ def namespace(*arrays: Any) -> tuple[Any, ...]:
 
 def warn_accuracy(complaint: str | None) -> None:
     """Warn at the first line outside this package and Equinox, where the user can act."""
-    if complaint is None:
+    if complaint is None or _MUTED.get():
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("jaxarray.", "equinox.")):
         level, frame = level + 1, frame.f_back
     warnings.warn(complaint, AccuracyWarning, stacklevel=level)
+
+
+@contextmanager
+def warnings_given() -> Iterator[None]:
+    """Hold back accuracy warnings that the user has already seen, in this thread only."""
+    token = _MUTED.set(True)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)

@@ -25,6 +25,9 @@ class PointCoupling(eqx.Module):
     signs: Float[Array, " components"]
 
     def __call__(self, offsets: Float[Array, "pairs 3"]) -> Complex[Array, "pairs order order"]:
+        return _blocks_by_offset(jax.lax.stop_gradient(self), offsets)
+
+    def _blocks(self, offsets: Array) -> Array:
         between = self.points[:, :, None] - self.points[:, None]
         signed = self.weights * self.signs[:, None, None]
 
@@ -42,6 +45,24 @@ class PointCoupling(eqx.Module):
             return self.k * FREE_SPACE_IMPEDANCE / (4 * math.pi) * jax.lax.complex(sine, cosine)
 
         return in_chunks(chunk, offsets, between[0].size)
+
+
+@jax.custom_jvp
+def _blocks_by_offset(coupling: PointCoupling, offsets: Array) -> Array:
+    return coupling._blocks(offsets)
+
+
+@_blocks_by_offset.defjvp
+def _blocks_by_offset_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """A block depends on its own offset alone, so three slopes serve any number of tangents."""
+    coupling, offsets = primals
+    blocks, slopes = jax.vmap(
+        lambda axis: jax.jvp(
+            coupling._blocks, (offsets,), (jnp.broadcast_to(axis, offsets.shape),)
+        ),
+        out_axes=(None, 0),
+    )(jnp.eye(3, dtype=offsets.dtype))
+    return blocks, dot(slopes, tangents[1].T[:, :, None, None])
 
 
 class LineCoupling(eqx.Module):

@@ -217,16 +217,16 @@ class Reduction:
         return self.on_device(PointCoupling(self.k, points.T, weights[used], SIGNS[used]))  # type: ignore[arg-type]
 
     def line_coupling(
-        self, order: int, max_distance: float, tolerance: float, source: PointSources | None = None
+        self, order: int, max_distance: float, tolerance: float, test: PointSources | None = None
     ) -> LineCoupling:
-        """The table between the element and a copy of itself, or of another `source`."""
+        """The table between the element, or another `test` element, and a copy along the axis."""
         contact, near = self.distance_at(1e-9 * self.min_gap), self.distance_at(self.min_gap)
         span = np.array([near, max(max_distance, 1.01 * near)])
         low, high = np.log(span - contact)
         nodes = chebyshev.chebpts1(_TABLE_NODES)
         distances = contact + np.exp((low + high + (high - low) * nodes) / 2)
         test, source = (
-            s.projected(self.basis(order)) for s in (self.sources, source or self.sources)
+            s.projected(self.basis(order)) for s in (test or self.sources, self.sources)
         )
         blocks = mutual_blocks(test, source, np.outer(distances, np.asarray(self.axis)), self.k)
         smooth = blocks * (distances * np.exp(1j * self.k * distances))[:, None, None]

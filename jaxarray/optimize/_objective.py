@@ -76,6 +76,8 @@ class Objective(eqx.Module):
     vectorized: bool = False
     chunk_size: int | None = None
     device_mesh: Mesh | None = None
+    # Moves a population's candidates, as rows of the unit cube, before they are evaluated.
+    repair: Callable | None = None
 
     def _call(self, x: Any, batch: tuple[int, ...]) -> tuple[Array, Array]:
         returned = self.loss(x, *self.args)

@@ -1,5 +1,6 @@
 """The compiled stages of a run: searching, refining, and polishing a list of starts."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -48,6 +49,8 @@ def start_polish(method: Hybrid, search: Run, keep_best: bool) -> Run:
 
 
 def _search_step(method: PopulationMethod, objective: Objective, state: PopulationState) -> tuple:
+    if objective.repair is not None:
+        state = dataclasses.replace(state, _candidates=objective.repair(state._candidates))
     points = objective.points(state._candidates)
     values, violations = points.value, points.violation
     if objective.penalty is not None:

@@ -1,0 +1,23 @@
+"""Low-RCS array synthesis."""
+
+from ._design import LowRcsDesign, design_low_rcs, design_low_rcs_front
+from ._layouts import LinearLayout, PlanarLayout
+from ._model import LowRcsFigures, LowRcsModel
+from ._objectives import WeightedFitness
+from ._problem import LowRcsProblem, Threat
+from ._verification import LowRcsVerification, verify_low_rcs
+
+__all__ = [
+    "LinearLayout",
+    "LowRcsDesign",
+    "LowRcsFigures",
+    "LowRcsModel",
+    "LowRcsProblem",
+    "LowRcsVerification",
+    "PlanarLayout",
+    "Threat",
+    "WeightedFitness",
+    "design_low_rcs",
+    "design_low_rcs_front",
+    "verify_low_rcs",
+]

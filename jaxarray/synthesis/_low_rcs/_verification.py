@@ -1,0 +1,111 @@
+"""A layout on the full path, on fine grids."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from ..._checks import warnings_given
+from ...geometry import Directions, ElementArray
+from ...geometry._mesh import as_points
+from ...mom import System, solve
+from ._grids import make_grids, spaced
+from ._lobes import find_lobes
+from ._model import LowRcsFigures, figures_from, require_problem
+from ._problem import LowRcsProblem, element_voltages
+
+FINE_STEP_DEG = 0.05
+_DENSITY = 12
+_CHUNK = 320
+
+
+class LowRcsVerification(eqx.Module):
+    """What the full solver finds for a layout.
+
+    Attributes:
+        positions: The element positions in metres.
+        voltages: The drive of each element.
+        figures: The headline figures.
+        cut_phi_deg: The angles of the cut θ = 90°, at most 0.05° apart.
+        cut_gain_dbi: The gain there.
+        threat_phi_deg: The threat's φ, at most 0.05° apart.
+        threat_rcs_dbsm: The RCS there, at its highest over θ, frequency and polarisation.
+    """
+
+    positions: Float[Array, "elements 3"]
+    voltages: Complex[Array, " elements"]
+    figures: LowRcsFigures
+    cut_phi_deg: Float[Array, " cut"]
+    cut_gain_dbi: Float[Array, " cut"]
+    threat_phi_deg: Float[Array, " threat"]
+    threat_rcs_dbsm: Float[Array, " threat"]
+
+
+def on_grid(
+    measure: Callable[[Directions], Array],
+    theta_deg: ArrayLike,
+    phi_deg: ArrayLike,
+    chunk: int = _CHUNK,
+) -> np.ndarray:
+    """Evaluate in chunks of one size, so that every grid shares one compilation."""
+    theta, phi = np.broadcast_arrays(np.asarray(theta_deg), np.asarray(phi_deg))
+    rows = -(-theta.size // chunk)
+    thetas, phis = (np.resize(angle, (rows, chunk)) for angle in (theta, phi))
+    values = [measure(Directions.from_degrees(*pair)) for pair in zip(thetas, phis, strict=True)]
+    return np.concatenate(values)[: theta.size].reshape(theta.shape)
+
+
+def solve_layout(problem: LowRcsProblem, positions: Array, frequency: float) -> System:
+    with warnings_given():  # the problem has checked its element at these frequencies
+        return solve(ElementArray(problem.element, positions), frequency)
+
+
+def port_voltages(problem: LowRcsProblem, positions: Array) -> tuple[Array, np.ndarray]:
+    voltages = jax.jit(element_voltages)(positions, problem._wavelength)
+    return voltages, np.repeat(np.asarray(voltages), problem.element.ports)
+
+
+def _threat_envelope(problem: LowRcsProblem, positions: Array, grids: tuple) -> np.ndarray:
+    """The RCS by φ. Around the highest point of each frequency, θ is refined to the fine step."""
+    _, frequencies, theta, phi = grids
+    envelope = np.zeros(len(phi))
+    for frequency in frequencies:
+        system = solve_layout(problem, positions, frequency)
+        for name in problem.threat._polarizations:
+            rcs = on_grid(lambda d, s=system, p=name: s.monostatic_rcs(d, p), theta[:, None], phi)  # type: ignore[misc]
+            envelope = np.maximum(envelope, rcs.max(axis=0))
+            if len(theta) > 1:
+                row, column = np.unravel_index(rcs.argmax(), rcs.shape)
+                near = spaced(
+                    theta[max(row - 1, 0)], theta[min(row + 1, len(theta) - 1)], FINE_STEP_DEG
+                )
+                columns = slice(max(column - 2, 0), column + 3)
+                rcs = on_grid(
+                    lambda d, s=system, p=name: s.monostatic_rcs(d, p), near[:, None], phi[columns]
+                )  # type: ignore[misc]
+                envelope[columns] = np.maximum(envelope[columns], rcs.max(axis=0))
+    return envelope
+
+
+@eqx.filter_jit
+def _figures(gain: Array, step_deg: float, echoes: Array) -> LowRcsFigures:
+    return figures_from(gain, find_lobes(gain, step_deg), echoes)
+
+
+def verify_low_rcs(
+    problem: LowRcsProblem, positions: Float[ArrayLike, "elements 3"]
+) -> LowRcsVerification:
+    """Judge any layout by the full solver, with the problem's element, drive and threat."""
+    require_problem(problem)
+    points = as_points("positions", positions)
+    grids = make_grids(problem, np.ptp(np.asarray(points), axis=0), _DENSITY, FINE_STEP_DEG)
+    voltages, drive = port_voltages(problem, points)
+    solution = solve_layout(problem, points, problem.frequency).drive(drive)
+    gain = on_grid(lambda d: solution.gain(d, problem.polarization), 90.0, grids.cut, 4096)
+    echoes = _threat_envelope(problem, points, grids)
+    figures = _figures(gain, float(grids.cut[1] - grids.cut[0]), echoes)
+    gain_dbi, rcs_dbsm = (10 * np.log10(np.maximum(a, 1e-30)) for a in (gain, echoes))
+    curves = jax.device_put((grids.cut, gain_dbi, grids.phi, rcs_dbsm))
+    return LowRcsVerification(points, voltages, figures, *curves)
