@@ -49,7 +49,7 @@ def beam_metrics(
     host = concrete(angles)
     if host is not None and ((np.diff(host) <= 0).any() or np.ptp(host) > 360.001):
         raise InputError("angles_deg must increase, over one turn at most; sort the samples")
-    return BeamMetrics(*_measure(angles, as_power(power, len(angles))))
+    return BeamMetrics(*measure(angles, as_power(power, len(angles)), np.ones(len(angles), bool)))
 
 
 def ripple_db(
@@ -104,9 +104,10 @@ def _crossing(distance: Array, level: Array, threshold: Array, stop: Array) -> A
 
 
 @jax.jit
-@partial(jnp.vectorize, signature="(m),(m)->(),(),(),(),()")
-def _measure(angles: Array, power: Array) -> tuple[Array, ...]:
-    top = jnp.argmax(power)
+@partial(jnp.vectorize, signature="(m),(m),(m)->(),(),(),(),()")
+def measure(angles: Array, power: Array, may_peak: Array) -> tuple[Array, ...]:
+    """The fields of `BeamMetrics`, for the highest lobe among the samples that may peak."""
+    top = jnp.argmax(jnp.where(may_peak, power, -1))
     # Amplitude is nearly linear in angle down a lobe's flank, which suits interpolation.
     level = jnp.sqrt(jnp.maximum(power / power[top], 1e-30))
     span = angles[-1] - angles[0]
@@ -129,5 +130,5 @@ def _measure(angles: Array, power: Array) -> tuple[Array, ...]:
     null = jnp.min(jnp.where(is_null, distance, jnp.inf), axis=1)
     in_beam = ((distance <= null[:, None]) & jnp.isfinite(distance)).any(axis=0)
     side_lobe = jnp.max(jnp.where(in_beam, 0, level))
-    skirt = crossings(distance, level, side_lobe * (1 - 1e-6), null)
+    skirt = crossings(distance, level, jnp.minimum(side_lobe, 1) * (1 - 1e-6), null)
     return angles[top], to_db(side_lobe**2), width(half), width(null), width(skirt)

@@ -6,16 +6,18 @@ import numpy as np
 from jaxtyping import Array
 
 from ..._errors import InputError
-from ...patterns import Mask, Response, beam_metrics, ripple_db
+from ...patterns import BeamMetrics, Mask, Response, ripple_db
 from ...patterns._mask import tightest
+from ...patterns._metrics import measure
 
 _HALF_POWER_DB = -3.0
 
 
 class Criteria(NamedTuple):
-    """The figures that a mask asks for, by name, and its flat sector if it has one."""
+    """The figures that a mask asks for, by name, and the sectors of its peak and its flat top."""
 
     wanted: tuple[tuple[str, float], ...]
+    peak: tuple[float, float]
     flat: tuple[float, float] | None
 
     @classmethod
@@ -36,10 +38,15 @@ class Criteria(NamedTuple):
         if floors:
             top = max(floors, key=lambda part: part.lower_db)  # type: ignore[arg-type,return-value]
             wanted["ripple_db"], flat = -top.lower_db, (top.from_deg, top.to_deg)  # type: ignore[operator,union-attr]
-        return cls(tuple((name, float(value)) for name, value in wanted.items()), flat)
+        # The criteria name no direction, so the beam is looked for where the mask wants it.
+        ceiling = np.minimum(upper, 0)
+        where = angles[lower == lower.max() if floors else ceiling == ceiling.max()]
+        peak = float(where[0] - step.max()), float(where[-1] + step.max())
+        return cls(tuple((name, float(value)) for name, value in wanted.items()), peak, flat)
 
     def measure(self, angles: Array | np.ndarray, power: Array) -> dict[str, Array]:
-        metrics = beam_metrics(angles, power)
+        may_peak = (angles >= self.peak[0]) & (angles <= self.peak[1])
+        metrics = BeamMetrics(*measure(angles, power, may_peak))
         names = "side_lobe_db", "half_power_width_deg", "side_lobe_width_deg"
         measured = {name: getattr(metrics, name) for name in names}
         if self.flat is not None:

@@ -1,17 +1,18 @@
 """The published swarm methods, as compiled fitness functions for `jaxarray.optimize`."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from ... import optimize
 from ..._checks import require_count, require_positive
 from ..._errors import InputError, require_choice
-from ..._numerics import cis, matmul, safe_sqrt
+from ..._numerics import abs2, cis, matmul, safe_sqrt
 from ...patterns import woodward_lawson_weights
 from ...patterns._mask import tightest
 from ...patterns._tapers import woodward_lawson_cosines
@@ -21,6 +22,9 @@ from ._ranges import Ranges
 
 FITNESSES = ("area", "criteria")
 VARIABLES = ("direct", "woodward_lawson")
+
+_SLICES = 8
+_CACHED_SAMPLES = 17_000
 
 
 class SwarmSearch(eqx.Module):
@@ -58,7 +62,7 @@ class Fitness(eqx.Module):
     """The fitness of a batch of candidates, each a stack of rows as in `Ranges`."""
 
     ranges: Ranges = eqx.field(static=True)
-    matrix: Array
+    matrix: tuple[Array, ...]
     angles: Array
     widths: Array
     lower: Array
@@ -76,16 +80,14 @@ class Fitness(eqx.Module):
         noise = 100 * np.finfo(fields.dtype).eps
         limits = [beam.mask._limits(angles) for beam in beams]
         lower, upper = (np.array([tightest(each, sign) for each in limits]) for sign in (-1, 1))
-        self.matrix, self.angles, self.widths, self.lower, self.upper = (
-            jax.device_put(array.astype(angles.dtype))
-            for array in (
-                parts[np.abs(parts).max(axis=(1, 2)) > noise],
-                angles,
-                np.gradient(angles),
-                10 ** (lower / 20),
-                10 ** (np.minimum(upper, 0) / 20),
-            )
-        )
+
+        def padded(array: np.ndarray) -> Array:
+            ends = [(0, 0)] * (array.ndim - 1) + [(0, -len(angles) % (8 * _SLICES))]
+            return jax.device_put(np.pad(array, ends).astype(angles.dtype))
+
+        self.matrix = tuple(padded(part) for part in parts if np.abs(part).max() > noise)
+        self.angles, self.widths = jax.device_put(angles), padded(np.gradient(angles))
+        self.lower, self.upper = (padded(10 ** (np.minimum(b, 0) / 20)) for b in (lower, upper))
         every = np.unique(np.asarray(problem.response.coordinates))
         by_criteria = method.fitness == "criteria"
         self.criteria = tuple(Criteria.of(b.mask, every) for b in beams) if by_criteria else None
@@ -119,21 +121,53 @@ class Fitness(eqx.Module):
         x = (ranges.snap(x, jnp) if ranges.step.any() else x).astype(self.angles.dtype)
         return x[..., :1, :] * cis(x[..., 1:, :])
 
-    def __call__(self, x: Array) -> Array:
+    def __call__(self, x: Float[Array, "candidates rows n"]) -> Float[Array, " candidates"]:
         half = self.half_weights(x)
-        flat = jnp.concatenate([half.real, half.imag], axis=-1).reshape(-1, 2 * half.shape[-1])
-        parts = [matmul(flat, part).reshape(*half.shape[:-1], -1) for part in self.matrix]
-        if self.criteria is not None:
-            power = sum(part**2 for part in parts)
-            total = jnp.zeros(half.shape[:-2], flat.dtype)
-            for beam, criteria in enumerate(self.criteria):
-                measured = criteria.measure(self.angles, power[..., beam, :])  # type: ignore[index]
-                total += sum((measured[name] - value) ** 2 for name, value in criteria.wanted)
-            return total
-        level = jnp.abs(parts[0]) if len(parts) == 1 else safe_sqrt(sum(p**2 for p in parts))  # type: ignore[arg-type]
-        level = level * (1 / level.max(axis=-1, keepdims=True))
-        excess = jnp.maximum(jnp.maximum(level - self.upper, self.lower - level), 0)
-        return jnp.sum(excess * self.widths, axis=(-2, -1))
+        flat = jnp.concatenate([half.real, half.imag], axis=-1)
+        score = self._area if self.criteria is None else self._criteria
+        # A CPU is quickest on a few candidates at a time, whose patterns stay in its cache.
+        size = int(np.clip(_CACHED_SAMPLES // (self.upper.size * len(self.matrix)), 1, len(x)))
+        chunks = jnp.pad(flat, ((0, -len(x) % size), (0, 0), (0, 0)), mode="edge")
+        return jax.lax.platform_dependent(
+            cpu=lambda: jax.lax.map(score, chunks.reshape(-1, size, *flat.shape[1:])).ravel()[
+                : len(x)
+            ],
+            default=lambda: score(flat),
+        )
+
+    def _parts(self, flat: Array) -> list[Array]:
+        rows = flat.reshape(-1, flat.shape[-1])
+        return [matmul(rows, part).reshape(*flat.shape[:-1], -1) for part in self.matrix]
+
+    def _criteria(self, flat: Array) -> Array:
+        power = reduce(jnp.add, (part**2 for part in self._parts(flat)))[..., : len(self.angles)]
+        total = jnp.zeros(len(flat), flat.dtype)
+        for beam, criteria in enumerate(self.criteria or ()):
+            measured = criteria.measure(self.angles, power[:, beam])
+            total += sum((measured[name] - value) ** 2 for name, value in criteria.wanted)
+        return total
+
+    def _area(self, flat: Array) -> Array:
+        # XLA reduces slowly on a CPU, so slices are first combined element by element.
+        parts = self._parts(flat)
+        level = (
+            jnp.abs(parts[0]) if len(parts) == 1 else safe_sqrt(reduce(jnp.add, map(abs2, parts)))
+        )
+        slices = [jnp.split(a, _SLICES, -1) for a in (level, self.lower, self.upper, self.widths)]
+        peak = jax.lax.optimization_barrier(reduce(_larger, slices[0])).max(-1, keepdims=True)
+        scale = 1 / peak
+        area = sum(
+            width * _larger(_larger(value * scale - upper, lower - value * scale), 0)
+            for value, lower, upper, width in zip(*slices, strict=True)
+        )
+        return jnp.where(
+            peak.all(axis=(1, 2)), jax.lax.optimization_barrier(area).sum((1, 2)), jnp.inf
+        )
+
+
+def _larger(a: Array, b: Array | float) -> Array:
+    """Quicker than `maximum`, which also looks for NaN."""
+    return jnp.where(a > b, a, b)
 
 
 def evaluate(x: Array, fitness: Fitness) -> Array:
