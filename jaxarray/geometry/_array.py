@@ -1,5 +1,6 @@
 """Arrays of elements."""
 
+import math
 from collections.abc import Sequence
 
 import equinox as eqx
@@ -12,6 +13,8 @@ from .._errors import InputError
 from ._inspect import first_contact, require_triangle_count, spell
 from ._mesh import Mesh, as_points, assemble, merge
 from ._topology import concatenate
+
+MAX_POSITIONS = 10_000_000
 
 
 class ElementArray(eqx.Module):
@@ -108,5 +111,10 @@ def lattice_positions(
         raise InputError(f"give one count for each of the {len(vectors)} steps, got {counts!r}")
     for count in counts:
         require_count("counts", count)
+    if (total := math.prod(map(int, counts))) > MAX_POSITIONS:
+        raise InputError(
+            f"{total:,} positions exceed the limit of {MAX_POSITIONS:,} and would need about "
+            f"{total * 150 / 2**30:,.1f} GiB; use smaller counts"
+        )
     index = np.indices(counts).reshape(len(counts), -1).T - (np.array(counts) - 1) / 2
     return as_array("positions", xp.sum(index[:, :, None].astype(vectors.dtype) * vectors, axis=1))

@@ -69,9 +69,10 @@ class Mesh(eqx.Module):
     ) -> "Mesh":
         """Add a delta gap along the line of inner edges through `position`.
 
-        The gap runs as far as that line does, or over `width` if given. `direction` is that of
-        positive current. By default it crosses the edge towards +z, +y or +x, whichever is
-        nearest; at a junction or on the ground it points into the branch that stands out.
+        The gap runs from rim to rim or round a tube, or only over `width` if given. `direction`
+        is that of positive current. By default it crosses the edge towards +z, +y or +x,
+        whichever is nearest; at a junction or on the ground it points into the branch that
+        stands out.
         """
         heading = None if direction is None else np.asarray(as_vector("direction", direction, True))
         if width is not None:
@@ -86,6 +87,8 @@ class Mesh(eqx.Module):
         """Join the edges that lie in z = 0 to the ground plane, for `solve(..., ground=True)`."""
         old = self._topology
         sides = ground_contacts(self._on_host("join a mesh to the ground"), old)
+        if not sides.size:
+            raise InputError("no edge lies in z = 0; stand the mesh on the plane before joining it")
         return assemble(
             self, self.vertices, Topology(old.triangles, old.gaps, tuple(sides.tolist()))
         )
@@ -100,6 +103,8 @@ class Mesh(eqx.Module):
         xp, points, unit, angle = namespace(
             self.vertices, as_vector("axis", axis, True), as_array("angle_deg", angle_deg)
         )
+        if angle.ndim:
+            raise InputError(f"angle_deg must be one number, got shape {angle.shape}")
         unit, angle = unit / xp.linalg.norm(unit), angle * (math.pi / 180)
         along = xp.sum(points * unit, axis=1, keepdims=True) * unit
         turned = along + (points - along) * xp.cos(angle) + xp.cross(unit, points) * xp.sin(angle)

@@ -95,17 +95,24 @@ def find_gap(
         allowed = np.linalg.norm(sides.middle - position, axis=1) <= width / 2
     rim = topology.side_vertices[topology.side_counts == 1]
 
-    def rank(candidate: tuple[np.ndarray, np.ndarray]) -> tuple:
-        # A gap that stops inside the metal is shorted around its end.
-        cut = candidate[0]
+    def loose_ends(cut: np.ndarray) -> np.ndarray:
         ids, uses = np.unique(sides.vertex_ids[cut], return_counts=True)
-        loose_ends = np.setdiff1d(ids[uses == 1], rim).size
-        return sides.count[cut[0]] == 2, loose_ends, sides.length[cut].sum()
+        return np.setdiff1d(ids[uses == 1], rim)
+
+    def rank(candidate: tuple[np.ndarray, np.ndarray]) -> tuple:
+        cut = candidate[0]
+        return sides.count[cut[0]] == 2, loose_ends(cut).size, sides.length[cut].sum()
 
     tied = np.flatnonzero(distances <= distances[nearest] + _IN_PLANE * sides.length[nearest])
     headings = [sides.natural_direction(s) if direction is None else direction for s in tied]
     cuts = [(sides.cut(s, h, allowed), h) for s, h in zip(tied, headings, strict=True)]
     cut, heading = min(cuts, key=rank)
+    if width is None and (loose := loose_ends(cut)).size:
+        raise InputError(
+            f"the line of edges at the port position {spell(position)} stops inside the metal at "
+            f"{spell(vertices[loose[0]])}, so the gap would be shorted there; mesh a straight "
+            "line across the feed, or pass `width` if a partial gap is meant"
+        )
     taken = [side for gap in topology.gaps for side, _ in gap]
     if np.isin(sides.edge[cut], topology.side_edges[taken]).any():
         raise InputError(f"the edge at {spell(position)} already belongs to a port")

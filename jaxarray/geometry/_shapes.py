@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 from scipy.spatial import ConvexHull
 
-from .._checks import as_array, concrete, namespace, require_count, require_positive
+from .._checks import as_array, namespace, require_count, require_positive
 from .._errors import InputError
 from ._inspect import require_triangle_count
 from ._mesh import Mesh, as_points, as_vector
@@ -120,15 +120,20 @@ def strip(
     cells: int | Sequence[int] = 8,
     *,
     normal: Float[ArrayLike, "3"] = (0, 1, 0),  # type: ignore[assignment]
+    closed: bool = False,
 ) -> Mesh:
     """A strip with no port along a polyline, with mitred bends.
 
     `cells` is the count for each segment, or one for all. The strip faces `normal` as nearly as
-    its path allows. A path that ends where it starts is closed.
+    its path allows. `closed` adds a segment from the last point back to the first.
     """
     xp, path, width, facing = namespace(
         as_points("points", points), _sizes(width=width)[1], as_vector("normal", normal, True)
     )
+    if closed:
+        path = xp.concatenate([path, path[:1]])
+    elif xp is np and len(path) > 3 and np.abs(path[0] - path[-1]).max() < 1e-3 * width:
+        raise InputError("the path ends where it starts; drop its last point and pass closed=True")
     counts = [cells] * (len(path) - 1) if np.ndim(cells) == 0 else list(cells)  # type: ignore[arg-type]
     if len(path) < 2 or len(counts) != len(path) - 1:
         raise InputError("a strip needs two or more points, and one cell count for each segment")
@@ -136,8 +141,6 @@ def strip(
         require_count("cells", count)
     total = int(np.sum(counts))
     require_triangle_count(2 * total)
-    host = concrete(path)
-    closed = host is not None and len(host) > 3 and np.allclose(host[0], host[-1], atol=0)
 
     steps = path[1:] - path[:-1]
     across = xp.cross(facing, steps)
@@ -155,6 +158,13 @@ def strip(
         raise InputError(f"the strip doubles back at point {int(np.argmin(straightness))}")
     mitres = (before + after) / straightness * (width / 2)
     rims = xp.stack([path - mitres, path + mitres], axis=1)
+
+    # Where a mitre reaches past the next one, the rim runs backwards and the strip folds over.
+    if xp is np and (folds := (np.diff(rims, axis=0) * steps[:, None]).sum(axis=2) <= 0).any():
+        raise InputError(
+            f"segment {int(np.argmax(folds.any(axis=1)))} is too short for its bends at this "
+            "width; use a narrower strip or a longer segment"
+        )
 
     segment = np.append(np.repeat(np.arange(len(counts)), counts), len(counts) - 1)
     share = np.append(np.concatenate([np.arange(n) / n for n in counts]), 1)[:, None, None]

@@ -35,7 +35,8 @@ class Solution(eqx.Module):
     _load_power: Float[Array, ""]
     _coefficients: Complex[Array, " unknowns"]
     _radiators: Radiators
-    _driven: bool = eqx.field(static=True)
+    # Which ports have a generator; None under an incident wave.
+    _fed: Bool[Array, " ports"] | None
 
     @property
     def valid(self) -> Bool[Array, ""]:
@@ -91,17 +92,16 @@ class Solution(eqx.Module):
         return jnp.sum(intensity * weights.astype(intensity.dtype)[:, None]) * math.pi / resolution
 
     def active_impedance(self) -> Complex[Array, " ports"]:
-        """Each port's voltage over its current, under this drive."""
+        """Each port's voltage over its current, under this drive; infinite at an open port."""
         self._require_driven()
-        return self.port_voltages / self.port_currents
+        return _ratio(self.port_voltages, self.port_currents)
 
     def active_reflection(
         self, *, reference_impedance: Float[ArrayLike, "..."] = 50.0
     ) -> Complex[Array, " ports"]:
-        """Each port's outgoing wave over its incoming wave; infinite where none comes in."""
+        """Each port's outgoing wave over its incoming wave; infinite at an undriven port."""
         incoming, outgoing = self._waves(reference_impedance)
-        fed = abs2(incoming) > (100 * jnp.finfo(incoming.dtype).eps) ** 2 * abs2(incoming).max()
-        return jnp.where(fed, outgoing / jnp.where(fed, incoming, 1), jnp.inf)
+        return _ratio(outgoing, incoming)
 
     def far_field(self, directions: Directions) -> Complex[Array, "*shape 2"]:
         """r·E·exp(+jkr) in volts, as θ and φ components, with its phase centre at the origin."""
@@ -128,8 +128,9 @@ class Solution(eqx.Module):
         *,
         reference_impedance: Float[ArrayLike, "..."] = 50.0,
     ) -> Float[Array, "*shape"]:
-        """Like `gain`, but relative to the power that arrives on lines of the given impedance."""
-        available = jnp.sum(abs2(self._waves(reference_impedance)[0])) / 2
+        """Like `gain`, but relative to the power that arrives at the driven ports on lines of
+        the given impedance."""
+        available = _wave_power(self._waves(reference_impedance)[0])
         return self._relative(directions, polarization, available)
 
     def near_field(
@@ -147,14 +148,12 @@ class Solution(eqx.Module):
         return _near_field(self, points)
 
     def _require_driven(self) -> None:
-        if not self._driven:
+        if self._fed is None:
             raise InputError("this needs a driven antenna; for an incident wave use bistatic_rcs")
 
     def _waves(self, reference_impedance: ArrayLike) -> tuple[Array, Array]:
         self._require_driven()
-        line = as_reference(reference_impedance, self._radiators)
-        volts, drop = self.port_voltages, line * self.port_currents
-        return (volts + drop) / (2 * jnp.sqrt(line)), (volts - drop) / (2 * jnp.sqrt(line))
+        return _waves(self, as_reference(reference_impedance, self._radiators))
 
     def _relative(self, directions: Directions, polarization: str, power: Array) -> Array:
         self._require_driven()
@@ -162,6 +161,25 @@ class Solution(eqx.Module):
         require_choice("polarization", polarization, ("total", *POLARIZATIONS))
         field = _far_field(self._radiators, self._coefficients, directions)
         return _over_isotropic(field, polarization, power)
+
+
+@jax.jit
+def _ratio(top: Array, bottom: Array) -> Array:
+    """Infinite where `bottom` is zero within rounding."""
+    power = abs2(bottom)
+    zero = power <= (100 * jnp.finfo(bottom.dtype).eps) ** 2 * power.max()
+    return jnp.where(zero, jnp.inf, top / jnp.where(zero, 1, bottom))
+
+
+@jax.jit
+def _waves(solution: Solution, line: Array) -> tuple[Array, Array]:
+    volts, drop, scale = solution.port_voltages, line * solution.port_currents, 2 * jnp.sqrt(line)
+    return (volts + drop) * solution._fed / scale, (volts - drop) / scale
+
+
+@jax.jit
+def _wave_power(waves: Array) -> Array:
+    return jnp.sum(abs2(waves)) / 2
 
 
 @jax.jit

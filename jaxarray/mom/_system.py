@@ -85,7 +85,8 @@ class System(eqx.Module):
     ) -> Solution:
         """Drive the ports by exactly one of voltages, forced currents, or incoming waves.
 
-        A wave a brings the power |a|²/2 on a matched line of `reference_impedance`.
+        A wave a brings the power |a|²/2 on a matched line of `reference_impedance`. A port
+        that is given zero has no generator: it is shorted, open or matched, in that order.
         """
         given = {"voltages": voltages, "currents": currents, "waves": waves}
         kinds = [name for name, value in given.items() if value is not None]
@@ -210,11 +211,11 @@ def _drop(loads: Loads, currents: Array) -> Array:
 
 
 def _solution(
-    system: System, x: Array, volts: Array, line: Any, loads: Loads, driven: bool
+    system: System, x: Array, volts: Array, line: Any, loads: Loads, fed: Array | None
 ) -> Solution:
     currents = system._radiators.port_currents(x)[:, 0]
     burnt = jnp.sum(jnp.real(_drop(loads, currents) * jnp.conj(currents))) / 2
-    return Solution(volts - line * currents, currents, burnt, x[:, 0], system._radiators, driven)
+    return Solution(volts - line * currents, currents, burnt, x[:, 0], system._radiators, fed)
 
 
 @eqx.filter_jit
@@ -224,20 +225,20 @@ def _drive(system: System, kind: str, values: Array, loads: Loads, line: Array) 
         per_volt = system._per_volt(None)
         gaps = solve(system._radiators.port_currents(per_volt), values)
         x = matmul(per_volt, gaps[:, None])
-        return _solution(system, x, gaps + _drop(loads, values), 0, loads, True)
+        return _solution(system, x, gaps + _drop(loads, values), 0, loads, values != 0)
     if kind == "waves":
         volts, series = 2 * jnp.sqrt(line) * values, line.astype(values.dtype)
         if loads is not None:
             series = loads + (jnp.diag(series) if loads.ndim == 2 else series)
     x = system._solve(system._radiators.excite(volts[:, None]), series)
-    return _solution(system, x, volts, line if kind == "waves" else 0, loads, True)
+    return _solution(system, x, volts, line if kind == "waves" else 0, loads, values != 0)
 
 
 @jax.jit
 def _illuminate(system: System, incident: Directions, weights: Array, loads: Loads) -> Solution:
     radiators = system._radiators
     x = system._solve(radiators.plane_waves(radiators.frames(incident), weights), loads)
-    return _solution(system, x, jnp.zeros(system.ports, x.dtype), 0, loads, False)
+    return _solution(system, x, jnp.zeros(system.ports, x.dtype), 0, loads, None)
 
 
 @jax.jit

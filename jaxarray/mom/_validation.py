@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._checks import as_array, concrete, is_traced, require_positive, warn_accuracy
+from .._checks import as_array, concrete, is_traced, require_count, require_positive, warn_accuracy
 from .._errors import InputError
 from .._units import SPEED_OF_LIGHT
 from ..geometry import Mesh
@@ -19,6 +19,7 @@ _MATRIX_COPIES = 3.5
 
 
 def require_dense_fits(unknowns: int, dtype: Any, limit: int, advice: str) -> None:
+    require_count("max_unknowns", limit)
     if unknowns > limit:
         gibibytes = _MATRIX_COPIES * unknowns**2 * 2 * np.dtype(dtype).itemsize / 2**30
         raise InputError(
@@ -78,9 +79,10 @@ def check_frequencies(mesh: Mesh, frequencies: Any) -> None:
             f"the longest edge is {longest / shortest:.2f} wavelengths at {high:g} Hz; "
             f"use more cells, so that edges stay below λ/5 = {shortest / 5:.3g} m"
         )
-    # Rounding in the charge term swamps the current term, and the radiation resistance sooner.
-    k, floor = 2 * np.pi * low / SPEED_OF_LIGHT, 1e3 * np.finfo(corners.dtype).eps
-    if (k * np.median(lengths)) ** 2 < floor or (k * size) ** 3 < floor:
+    # Rounding in the charge term swamps the current term, and sooner still the radiation
+    # resistance of a loop, which falls as the fourth power of its size.
+    k, rounding = 2 * np.pi * low / SPEED_OF_LIGHT, np.finfo(corners.dtype).eps
+    if (k * np.median(lengths)) ** 2 < 1e3 * rounding or (k * size) ** 4 < 1e5 * rounding:
         precision = ", switch on jax_enable_x64" if corners.dtype != np.float64 else ""
         warn_accuracy(
             f"at {low:g} Hz the mesh is so small against the wavelength that the EFIE breaks "
@@ -114,12 +116,15 @@ def near_field_complaint(radiators: Radiators, points: Any) -> str | None:
     corners = np.asarray(radiators.element.vertices)[radiators.element.triangles]
     centres = np.asarray(radiators.positions)[:, None] + corners.mean(axis=1)
     flat = np.asarray(points).reshape(-1, 3)
-    distances, nearest = KDTree(centres.reshape(-1, 3)).query(flat)
-    reach = 2 * edge_lengths(corners).max(axis=1)[nearest % len(corners)]
-    if not (distances < reach).any():
-        return None
-    worst = int(np.argmin(distances / reach))
-    return (
-        f"the point {spell(flat[worst])} is within two edge lengths of the metal, where the "
-        "small-dipole sum fails; move it away or use smaller cells"
-    )
+    sizes = edge_lengths(corners).max(axis=1)
+    # Triangles of like size go together, or a small one nearby would hide a large one.
+    classes = np.floor(4 * np.log2(sizes / sizes.min()))
+    for members in (classes == value for value in np.unique(classes)):
+        distances, nearest = KDTree(centres[:, members].reshape(-1, 3)).query(flat)
+        close = distances < 2 * sizes[members][nearest % members.sum()]
+        if close.any():
+            return (
+                f"the point {spell(flat[np.argmax(close)])} is within two edge lengths of the "
+                "metal, where the small-dipole sum fails; move it away or use smaller cells"
+            )
+    return None

@@ -22,11 +22,11 @@ _SHAPES = {
     "loop": (("radius", "width"), ("cells",)),
     "plate": (("length", "width"), ("cells",)),
     "sphere": (("radius",), ("cells",)),
-    "strip": (("points", "width"), ("cells", "normal")),
+    "strip": (("points", "width"), ("cells", "normal", "closed")),
     "mesh": (("file", "unit"), ()),
 }
 _SIZES = ("length", "width", "neck_width", "radius", "points")
-_OTHERS = ("cells", "normal", "file", "unit")
+_OTHERS = ("cells", "normal", "closed", "file", "unit")
 
 
 def is_given(section: Section, name: str) -> bool:
@@ -77,6 +77,7 @@ class ElementSection(Section):
     points_wavelengths: list[Vector] | None = None
     points_m: list[Vector] | None = None
     normal: Vector | None = None
+    closed: bool | None = None
     cells: PositiveInt | list[PositiveInt] | None = None
     file: str | None = None
     unit: str | None = None
