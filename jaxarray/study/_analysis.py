@@ -1,0 +1,199 @@
+"""`kind = "analysis"`: solve a given antenna or scatterer, and report on it."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from .._errors import InputError
+from .._units import SPEED_OF_LIGHT
+from ..geometry import Directions, ElementArray, lattice_positions
+from ..mom import Solution, System, solve, sweep
+from ..mom._validation import MAX_UNKNOWNS, require_dense_fits
+from ._analysis_report import Findings, peak_of, sphere_grid
+from ._base import Context, Report, Section, Study
+from ._element import ElementSection, Vector, in_metres, is_given
+
+MAX_SWEEP_VALUES = 20_000_000
+
+Phasor = float | tuple[float, float]
+
+
+def _per_port(values: Any) -> Any:
+    """One number for all the ports, or a list of numbers, [re, im] pairs and "open"."""
+    if not isinstance(values, list):
+        return np.inf if values == "open" else values
+    return np.array([complex(*v) if isinstance(v, tuple) else _per_port(v) for v in values])
+
+
+class LatticeSection(Section):
+    """A regular array about `center`."""
+
+    counts: list[PositiveInt]
+    steps_wavelengths: list[Vector] | None = None
+    steps_m: list[Vector] | None = None
+    center_wavelengths: Vector | None = None
+    center_m: Vector | None = None
+
+    @model_validator(mode="after")
+    def _has_steps(self) -> Self:
+        is_given(self, "center")
+        if not is_given(self, "steps"):
+            raise ValueError("a lattice needs steps_wavelengths or steps_m, one for each count")
+        return self
+
+
+class DriveSection(Section):
+    """The arguments of `System.drive`."""
+
+    voltages: float | list[Phasor] | None = None
+    currents: float | list[Phasor] | None = None
+    waves: float | list[Phasor] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError("give exactly one of voltages, currents and waves")
+        return self
+
+
+class SweepSection(Section):
+    """Evenly spaced frequencies."""
+
+    start_hz: PositiveFloat
+    stop_hz: PositiveFloat
+    points: Annotated[int, Field(ge=2, le=100_001)] = 21
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.stop_hz <= self.start_hz:
+            raise ValueError("stop_hz must be above start_hz")
+        return self
+
+
+class RadarSection(Section):
+    """Where the radar is. The default is broadside to the flat shapes."""
+
+    theta_deg: Annotated[float, Field(ge=0, le=180)] = 90.0
+    phi_deg: float = 90.0
+    polarization: Literal["theta", "phi", "rhcp", "lhcp"] = "theta"
+
+
+class AnalysisStudy(Study):
+    """Impedance, gain and RCS of an element, or of an array of like or unlike elements."""
+
+    frequency_hz: PositiveFloat
+    element: ElementSection | None = None
+    elements: Annotated[list[ElementSection], Field(min_length=1)] | None = None
+    positions_wavelengths: list[Vector] | None = None
+    positions_m: list[Vector] | None = None
+    lattice: LatticeSection | None = None
+    ground: bool = False
+    loads_ohm: float | Literal["open"] | list[Phasor | Literal["open"]] | None = None
+    reference_impedance_ohm: PositiveFloat = 50.0
+    drive: DriveSection | None = None
+    sweep: SweepSection | None = None
+    radar: RadarSection = RadarSection()
+    embedded_patterns: bool = False
+    quadrature: Annotated[int, Field(ge=1, le=4)] | None = None
+    max_unknowns: PositiveInt = MAX_UNKNOWNS
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if (self.element is None) == (self.elements is None):
+            raise ValueError("give either one [element] table or several [[elements]] tables")
+        layouts = is_given(self, "positions") + (self.lattice is not None)
+        if layouts > 1:
+            raise ValueError("give positions or a [lattice], not both")
+        if not layouts and len(self.elements or ()) > 1:
+            raise ValueError("several elements need positions_wavelengths or positions_m")
+        if self.ground and self.radar.theta_deg > 90:
+            raise ValueError("the radar is below the ground plane; keep radar.theta_deg within 90")
+        return self
+
+    def _antenna(self) -> ElementArray:
+        wavelength = SPEED_OF_LIGHT / self.frequency_hz
+        positions = in_metres(self, "positions", wavelength)
+        if self.lattice is not None:
+            steps, center = (
+                in_metres(self.lattice, key, wavelength) for key in ("steps", "center")
+            )
+            positions = np.asarray(lattice_positions(self.lattice.counts, steps))
+            positions = positions if center is None else positions + center
+        positions = np.zeros((1, 3)) if positions is None else positions
+        if self.element is None:
+            meshes = [section.build(wavelength, self._path) for section in self.elements or ()]
+            return ElementArray(meshes, positions)
+        mesh = self.element.build(wavelength, self._path)
+        # Before the search for overlaps, which takes long for a huge array.
+        unknowns, advice = mesh.unknowns * len(positions), "use fewer cells or elements"
+        require_dense_fits(unknowns, mesh.vertices.dtype, self.max_unknowns, advice)
+        return ElementArray(mesh, positions)
+
+    def _sources(self, ports: int) -> dict[str, Any]:
+        """The drive as `System.drive` takes it; by default 1 V at each port that is not open."""
+        if not ports and not (self.drive is self.loads_ohm is None and not self.embedded_patterns):
+            raise InputError("there is no port to drive or load; add `ports` to the element")
+        given = {} if self.drive is None else self.drive.model_dump(exclude_none=True)
+        for name, values in {**given, "loads_ohm": self.loads_ohm}.items():
+            if isinstance(values, list) and len(values) != ports:
+                raise InputError(
+                    f"{name} has {len(values)} values for {ports} ports; give one number for all, "
+                    "or a list with a number or a pair [re, im] for each"
+                )
+        if given:
+            return {name: _per_port(values) for name, values in given.items()}
+        closed = np.isfinite(0 if self.loads_ohm is None else _per_port(self.loads_ohm))
+        return {"voltages": closed * 1.0} if ports and closed.any() else {}
+
+    def _run(self, context: Context) -> Report:
+        antenna = self._antenna()
+        sources, loads = self._sources(antenna.ports), _per_port(self.loads_ohm)
+        line, points = self.reference_impedance_ohm, self.sweep.points if self.sweep else 0
+        if (values := points * antenna.ports**2) > MAX_SWEEP_VALUES:
+            raise InputError(
+                f"the sweep has {values:,} S-parameters and the limit is {MAX_SWEEP_VALUES:,}; "
+                f"it would need about {100 * values / 2**30:,.1f} GiB. Use fewer points"
+            )
+        options: Any = self.model_dump(include={"ground", "quadrature", "max_unknowns"})
+        radar, polarization = self.radar, self.radar.polarization
+        towards = Directions.from_degrees(radar.theta_deg, radar.phi_deg)
+        progress = context.progress or (lambda *_: None)
+        done = iter(range(1, points + 2))
+
+        def excite(system: System) -> Solution:
+            if not sources:
+                return system.illuminate(towards, polarization, loads=loads)
+            return system.drive(**sources, loads=loads, reference_impedance=line)
+
+        def measure(system: System) -> dict[str, Any]:
+            figures = {"rcs": system.monostatic_rcs(towards, polarization, loads=loads)}
+            if antenna.ports:
+                figures["scattering"] = system.scattering_matrix(reference_impedance=line)
+            if sources:
+                driven = excite(system)
+                figures["active_impedance"] = driven.active_impedance()
+                figures["gain"] = driven.gain(peak)
+                figures["directivity"] = driven.directivity(peak)
+                figures["realized_gain"] = driven.realized_gain(peak, reference_impedance=line)
+            progress("solve", next(done), points + 1)
+            return figures
+
+        progress("solve", 0, points + 1)
+        system = solve(antenna, self.frequency_hz, **options)
+        solution = excite(system)
+        grid = sphere_grid(antenna.mesh, self.frequency_hz, self.ground)
+        peak = peak_of(solution, grid) if sources else towards
+        findings = Findings(self.frequency_hz, line, antenna, measure(system))
+        findings.add_ports(system)
+        findings.add_currents(solution)
+        if sources:
+            findings.add_gain(solution, grid, peak)
+        findings.add_rcs(system, grid, towards, polarization, loads)
+        if self.embedded_patterns:
+            findings.add_embedded_patterns(system, grid, loads)
+        del system  # The sweep needs the matrix's memory.
+        if self.sweep is not None:
+            hertz = np.linspace(self.sweep.start_hz, self.sweep.stop_hz, points)
+            findings.add_sweep(hertz, sweep(antenna, hertz, measure, **options))
+        return findings.report()

@@ -1,0 +1,188 @@
+"""The figures, table and files of an analysis."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from .. import io
+from .._units import SPEED_OF_LIGHT
+from ..geometry import Directions, ElementArray, Mesh
+from ..io._table_writer import write_table
+from ..mom import Solution, System
+from ..plot import _analysis as plot
+from ..plot._canvas import new_figure
+from ._base import Report
+
+_LOBES_REFINED = 8
+_PORTS_PRINTED = 4
+_GAINS = {"gain": "Gain", "realized_gain": "Realised gain", "directivity": "Directivity"}
+
+
+def _db(power: Any) -> np.ndarray:
+    return 10 * np.log10(np.maximum(np.asarray(power), 1e-30))
+
+
+def _degrees(directions: Directions) -> np.ndarray:
+    return np.degrees([np.asarray(directions.theta), np.asarray(directions.phi)]).round(9)
+
+
+def _ohms(value: complex) -> str:
+    if not np.isfinite(value):
+        return "open"
+    return f"{value.real:.2f} {'-' if value.imag < 0 else '+'} j{abs(value.imag):.2f}"
+
+
+def sphere_grid(metal: Mesh, frequency: float, ground: bool) -> Directions:
+    """About four samples per beamwidth, in steps from 5° down to 0.5°."""
+    points = np.asarray(metal.vertices)
+    points = np.concatenate([points, points * (1, 1, -1)]) if ground else points
+    size = np.linalg.norm(np.ptp(points, axis=0)) * frequency / SPEED_OF_LIGHT
+    steps = 36 * min(math.ceil(size / 2.5), 10)
+    theta = np.linspace(0, 180, steps + 1)[: steps // 2 + 1 if ground else None]
+    return Directions.from_degrees(theta[:, None], np.linspace(0, 360, 2 * steps + 1))
+
+
+def peak_of(solution: Solution, grid: Directions) -> Directions:
+    """The direction of highest gain, from a closer look at the grid's highest lobes."""
+    gain, (theta, phi) = np.asarray(solution.gain(grid)), _degrees(grid)
+    is_top = gain >= maximum_filter(gain, 3, mode=("nearest", "wrap"))
+    is_top[(theta % 180 == 0) & (phi > 0)] = False
+    order = np.argsort(-(gain * (1 + is_top)).ravel(), kind="stable")[:_LOBES_REFINED]
+    near = np.linspace(-1, 1, 21) * phi[0, 1]
+    close = Directions.from_degrees(
+        np.clip(theta.ravel()[order, None, None] + near[:, None], 0, theta.max()),
+        (phi.ravel()[order, None, None] + near) % 360,
+    )
+    return Directions.from_degrees(
+        *_degrees(close).reshape(2, -1)[:, np.argmax(solution.gain(close))]
+    )
+
+
+def _cuts(through: Directions, grid: Directions) -> dict[str, Directions]:
+    """A great circle through the poles and a cone of constant θ, under their titles."""
+    theta, phi = _degrees(through)
+    turn = np.linspace(0, 360, 5 * (grid.shape[1] - 1) + 1)
+    return {
+        f"φ = {phi:.4g}°": Directions.from_degrees(turn - 180, phi),
+        f"θ = {theta:.4g}°": Directions.from_degrees(theta, turn),
+    }
+
+
+def _write_cuts(path: Path, cuts: dict[str, Directions], columns: dict[str, Any]) -> None:
+    theta, phi = np.hstack([_degrees(cut) for cut in cuts.values()])
+    levels = {name: _db(values) for name, values in columns.items()}
+    write_table(path, {"theta_deg": theta, "phi_deg": phi, **levels})
+
+
+def _draw_cuts(path: Path, cuts: dict[str, Directions], curves: dict, quantity: str) -> None:
+    figure = new_figure(10, 8)
+    for column, (title, cut) in enumerate(cuts.items()):
+        round_axes = figure.add_subplot(2, 2, column + 1, projection="polar")
+        flat_axes = figure.add_subplot(2, 2, column + 3, title=f"At {title}")
+        for label, values in curves.items():
+            plot.pattern_cut(cut, values[column], quantity=quantity, ax=round_axes)
+            plot.pattern_cut(cut, values[column], quantity=quantity, label=label, ax=flat_axes)
+        for axes in (round_axes, flat_axes) if len(curves) > 1 else ():
+            axes.lines[0].set_linewidth(3.5)  # The total often lies under one of its parts.
+    figure.savefig(path)
+
+
+class Findings:
+    """Collects a report. `figures` are those measured at the study's own frequency."""
+
+    def __init__(
+        self, frequency: float, line: float, antenna: ElementArray, figures: dict[str, Any]
+    ) -> None:
+        self.frequency, self.line = frequency, line
+        self.figures = {name: np.asarray(value) for name, value in figures.items()}
+        self.data: dict[str, Any] = {"unknowns": antenna.unknowns, "ports": antenna.ports}
+        self.table: list[list[Any]] = [["Figure", "Value"]]
+        self.files: dict[str, Callable[[Path], object]] = {}
+        self.remark = ""
+
+    def add_ports(self, system: System) -> None:
+        if system.ports:
+            self.data["impedance_ohm"] = system.port_impedance()
+            self.data["scattering"] = self.figures["scattering"]
+            self._add_touchstone(np.array([self.frequency]), self.figures["scattering"][None])
+
+    def add_currents(self, solution: Solution) -> None:
+        self.files["currents.png"] = lambda path: plot.mesh(solution).savefig(path)
+
+    def add_gain(self, solution: Solution, grid: Directions, peak: Directions) -> None:
+        active, (theta, phi) = self.figures["active_impedance"], _degrees(peak)
+        self.data |= {"active_impedance_ohm": active, "port_currents": solution.port_currents}
+        self.data |= {"peak_theta_deg": theta, "peak_phi_deg": phi}
+        for port, value in enumerate(active[:_PORTS_PRINTED], start=1):
+            name = "Input impedance" if len(active) == 1 else f"Active impedance, port {port}"
+            self.table.append([f"{name} (ohm)", _ohms(value)])
+        for key, name in _GAINS.items():
+            self.data[f"{key}_dbi"] = level = _db(self.figures[key])
+            self.table.append([f"{name} (dBi)", f"{level:.2f}"])
+        self.table.append(["Peak at theta, phi (deg)", f"{theta:.1f}, {phi:.1f}"])
+
+        cuts = _cuts(peak, grid)
+        gains = {
+            name: [solution.gain(cut, name) for cut in cuts.values()]
+            for name in ("total", "theta", "phi", "rhcp", "lhcp")
+        }
+        curves = {"total": gains["total"], "θ": gains["theta"], "φ": gains["phi"]}
+        columns = {f"gain_{name}_dbi": values for name, values in gains.items()}
+        self.files |= {
+            "pattern.csv": self._patterns(grid, solution.far_field(grid)),
+            "gain.csv": lambda path: _write_cuts(path, cuts, columns),
+            "gain.png": lambda path: _draw_cuts(path, cuts, curves, "Gain (dBi)"),
+            "gain_3d.png": lambda path: plot.pattern_3d(grid, solution.gain(grid)).savefig(path),
+        }
+
+    def add_rcs(
+        self, system: System, grid: Directions, towards: Directions, polarization: str, loads: Any
+    ) -> None:
+        self.data["rcs_dbsm"] = level = _db(self.figures["rcs"])
+        self.table.append(["Monostatic RCS (dBsm)", f"{level:.2f}"])
+        cuts = _cuts(towards, grid)
+        rcs = [system.monostatic_rcs(cut, polarization, loads=loads) for cut in cuts.values()]
+        self.files |= {
+            "rcs.csv": lambda path: _write_cuts(path, cuts, {"rcs_dbsm": rcs}),
+            "rcs.png": lambda path: _draw_cuts(path, cuts, {polarization: rcs}, "RCS (dBsm)"),
+        }
+
+    def add_embedded_patterns(self, system: System, grid: Directions, loads: Any) -> None:
+        fields = system.embedded_patterns(grid, loads=loads)
+        self.files["embedded_patterns.csv"] = self._patterns(grid, fields)
+
+    def add_sweep(self, hertz: np.ndarray, figures: dict[str, Any]) -> None:
+        columns = {"frequency_hz": hertz, "rcs_dbsm": _db(figures["rcs"])}
+        columns |= {f"{key}_dbi": _db(figures[key]) for key in _GAINS if key in figures}
+        self.data["sweep"] = dict(columns)
+        if "active_impedance" in figures:
+            active = self.data["sweep"]["active_impedance_ohm"] = figures["active_impedance"]
+            for port, values in enumerate(np.asarray(active).T, start=1):
+                columns[f"resistance_{port}_ohm"] = values.real
+                columns[f"reactance_{port}_ohm"] = values.imag
+        self.files["sweep.csv"] = lambda path: write_table(path, columns)
+        if "scattering" in figures:
+            draw = partial(plot.s_parameters, hertz, figures["scattering"])
+            self.files["s_parameters.png"] = lambda path: draw().savefig(path)
+            self._add_touchstone(hertz, figures["scattering"])
+
+    def report(self) -> Report:
+        solved = f"Solved {self.data['unknowns']:,} unknowns at {self.frequency / 1e6:g} MHz."
+        return Report(True, solved + self.remark, self.data, self.table, self.files)
+
+    def _patterns(self, grid: Directions, fields: Any) -> Callable[[Path], None]:
+        return lambda path: io.write_patterns(path, grid, fields, frequency=self.frequency)
+
+    def _add_touchstone(self, hertz: np.ndarray, scattering: Any) -> None:
+        if find_spec("skrf") is None:
+            self.remark = " For a Touchstone file too, run `pip install scikit-rf`."
+            return
+        self.files[f"network.s{scattering.shape[-1]}p"] = lambda path: io.write_touchstone(
+            path, hertz, scattering, reference_impedance=self.line
+        )
