@@ -9,6 +9,13 @@ from ._population import PopulationState
 from ._pso import PSO
 from ._result import Result, Status
 from ._sharding import all_devices
+from ._space_mapping import space_map
+from ._space_mapping_types import (
+    FineModelError,
+    SpaceMapping,
+    SpaceMappingIteration,
+    SpaceMappingResult,
+)
 from ._sqp import SQP
 
 __all__ = [
@@ -16,11 +23,16 @@ __all__ = [
     "SQP",
     "Bounds",
     "DifferentialEvolution",
+    "FineModelError",
     "Gradient",
     "Hybrid",
     "PopulationState",
     "Result",
+    "SpaceMapping",
+    "SpaceMappingIteration",
+    "SpaceMappingResult",
     "Status",
     "all_devices",
     "minimize",
+    "space_map",
 ]
