@@ -2,7 +2,7 @@
 
 The other mismatches stay as they are. The yardstick is the best single load for all couplers,
 found by a sweep. Every figure comes from the rigorous model. `--quick` takes a smaller array and
-a short search.
+a short search, and draws nothing.
 """
 
 import sys
@@ -17,7 +17,8 @@ import jaxarray as ja
 jax.config.update("jax_enable_x64", True)
 
 QUICK = "--quick" in sys.argv
-ELEMENTS, FREQUENCY = 8 if QUICK else 16, ja.SPEED_OF_LIGHT
+ELEMENTS, LEVELS = (4, 1) if QUICK else (16, 2)
+FREQUENCY = ja.SPEED_OF_LIGHT
 # The level-1 and level-2 lobes stand at ±30° and ±14.5°; the specular lobe is left out.
 SECTOR_DEG = [(-45, -8), (8, 45)]
 dipoles = ja.feed.DipoleArray(ELEMENTS, spacing=0.5, length=0.5, radius=0.001)
@@ -25,7 +26,8 @@ sector = ja.Directions.from_degrees(np.concatenate([np.linspace(*s, 371) for s i
 
 
 def solved(loads: jax.Array) -> ja.feed.RigorousModel:
-    return ja.feed.RigorousModel(dipoles, ja.feed.ParallelFeed(ELEMENTS, loads=loads), FREQUENCY)
+    feed = ja.feed.ParallelFeed(ELEMENTS, loads=loads, levels=LEVELS)
+    return ja.feed.RigorousModel(dipoles, feed, FREQUENCY)
 
 
 @jax.jit
@@ -42,7 +44,7 @@ def best_of(loads: np.ndarray) -> complex:
 def designed(lower: complex, upper: complex) -> jax.Array:
     problem = ja.synthesis.FeedProblem(
         dipoles,
-        ja.feed.ParallelFeed(ELEMENTS),
+        ja.feed.ParallelFeed(ELEMENTS, levels=LEVELS),
         FREQUENCY,
         vary={"loads": (lower, upper)},
         sector_deg=SECTOR_DEG,
@@ -69,7 +71,8 @@ for name, loads in cases.items():
     lobes_db, total_db = peaks_db(np.asarray(loads) + 0j)
     print(f"{name:26} {lobes_db:13.2f} {total_db:7.2f}  {np.round(np.asarray(loads), 1).tolist()}")
 
-Path("results").mkdir(exist_ok=True)
-folder = Path(tempfile.mkdtemp(prefix="feed_design-", dir="results"))
-ja.plot.feed_rcs_cut(solved(loads)).savefig(folder / "designed.png")
-print(f"Plot: {folder / 'designed.png'}")
+if not QUICK:
+    Path("results").mkdir(exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix="feed_design-", dir="results"))
+    ja.plot.feed_rcs_cut(solved(loads)).savefig(folder / "designed.png")
+    print(f"Plot: {folder / 'designed.png'}")

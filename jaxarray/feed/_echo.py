@@ -81,7 +81,9 @@ def _series(coefficients: Array, x: Array, y: Array, unit_vectors: Array) -> Arr
     """Σ c[t, i, j] exp(j (y_i v + x_j u)), in real arithmetic, which vectorises on a CPU."""
     terms, rows, columns = coefficients.shape
     real, imag = coefficients.real, coefficients.imag
-    matrix = jnp.block([[[real, -imag]], [[imag, real]]]).reshape(-1, 2 * columns)
+    matrix = jnp.stack([jnp.dstack([real, -imag]), jnp.dstack([imag, real])]).reshape(
+        -1, 2 * columns
+    )
 
     def evaluate(vectors: Array) -> Array:
         along_x = jnp.concatenate(cos_sin(x[:, None] * vectors[0]))

@@ -154,8 +154,8 @@ def feed_source(feed: ParallelFeed, shifts: Complex[Array, " n"]) -> Source:
     real = shifts.real.dtype
     wave = np.ones(1)
     for level in tree(feed.elements)[feed.levels :][::-1]:
-        parent, summed, _ = level.by_input()
-        wave = summed * wave[parent]
+        parent, share, _ = level.by_input()
+        wave = share * wave[parent]
     source = None
     for level, sum_arm, load in mismatched_levels(feed)[::-1]:
         above = _first(sum_arm, wave) if source is None else _behind(sum_arm, source)

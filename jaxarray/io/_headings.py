@@ -34,7 +34,7 @@ def complex_headings(
     quantity: str, names: Sequence[str], units: Mapping[str, float] = _PLAIN
 ) -> dict[str, tuple[str, float]]:
     """The columns of a complex quantity: real and imaginary, or amplitude and phase."""
-    found = {}
+    found: dict[str, tuple[str, float]] = {}
     for part, words, scales in (
         ("real", ("re", "real"), units),
         ("imag", ("im", "imag", "imaginary"), units),

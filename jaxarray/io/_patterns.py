@@ -159,7 +159,7 @@ def _parse_table(text: str, choose: Chooser) -> list[Pattern]:
         frequency = float(frequencies[rows[0]])
     labels = table.text("element") if "element" in table else ["0"] * len(angles)
     groups: dict[str, list[int]] = {}
-    for row in rows:
+    for row in rows.tolist():
         if not labels[row]:
             raise InputError(f"line {table.lines[row]}: element is blank; fill it in on every row")
         groups.setdefault(labels[row], []).append(row)

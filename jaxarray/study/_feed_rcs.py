@@ -252,6 +252,6 @@ def _design_figures(design: FeedDesign) -> tuple[dict[str, Any], list[list[Any]]
         ["in the sector", "before", "after"],
         ["peak of the chosen mode (dB λ²)", before, after],
         ["peak total RCS (dB λ²)", total_before, total_after],
-        ["gain lost (dB)", None, float(design.gain_loss_db.max())],
+        ["gain lost (dB)", None, round(float(design.gain_loss_db.max()), 2) + 0.0],
     ]
     return data, table

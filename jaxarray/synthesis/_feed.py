@@ -289,17 +289,22 @@ def design_feed(
     )
 
 
+def _moved(change_db: float) -> str:
+    if abs(change_db) < 0.005:
+        return "is unchanged"
+    return f"{'fell' if change_db < 0 else 'rose'} by {abs(change_db):.2f} dB"
+
+
 def _verdict(problem: FeedProblem, peak: Array, initial: Array, lost_db: float) -> tuple[bool, str]:
     missed = []
     if not (excess := lost_db - float(problem.max_gain_loss_db)) <= _GAIN_TOLERANCE_DB:
         missed.append(f"the limit on lost gain is missed by {excess:.3f} dB")
     if problem.max_rcs is not None and not peak <= problem.max_rcs:
         missed.append(f"the limit on RCS is missed by {to_db(peak / problem.max_rcs):.2f} dB")
-    change = float(to_db(peak) - to_db(initial))
     outcome = (
-        f"The peak {problem.mode}{'-mode' * (problem.mode == 'antenna')} RCS "
-        f"{'fell' if change <= 0 else 'rose'} by {abs(change):.2f} dB, and the gain at the worst "
-        f"scan {'fell' if lost_db > 0 else 'rose'} by {abs(lost_db):.2f} dB."
+        f"The peak {'antenna-mode' if problem.mode == 'antenna' else 'total'} RCS "
+        f"{_moved(float(to_db(peak) - to_db(initial)))}, and the gain at the worst scan "
+        f"{_moved(-lost_db)}."
     )
     if missed:
         return False, f"Not met: {' and '.join(missed)}; widen what may vary. {outcome}"

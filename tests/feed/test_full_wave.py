@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from scipy.signal import find_peaks
@@ -49,6 +50,17 @@ def test_strips_and_wires_put_their_lobes_at_the_same_angles(model, mode):
     assert len(strong) >= 3
     assert abs(THETA[nearest] - THETA[strong]).max() <= 0.3
     assert abs(strips[nearest] - wires[strong]).max() < 2
+
+
+def test_gradient_lowers_for_accelerators_in_single_precision(system):
+    def echo(system, feed, directions):
+        return FullWaveModel(system, feed, polarization="phi").monostatic_rcs(directions).sum()
+
+    with jax.enable_x64(False):
+        arguments = jax.tree.map(lambda leaf: jax.device_put(np.array(leaf)), (system, FEED, CUT))
+        gradient = jax.jit(jax.value_and_grad(echo, argnums=1))
+        lowered = jax.export.export(gradient, platforms=["cuda", "tpu"])(*arguments)
+    assert "f64" not in lowered.mlir_module()
 
 
 def test_bad_input(system):

@@ -34,14 +34,14 @@ def terms(model, directions=CUT):
     return {name: np.asarray(f) for name, f in model.monostatic_terms(directions).items()}
 
 
-def single_bounce(dipoles, feed, scan_deg=0.0):
-    return terms(ApproximateModel(dipoles, feed, C, scan=scan(scan_deg), **FIRST_ORDER))
+def single_bounce(dipoles, feed, scan_deg=0.0, directions=CUT):
+    return terms(ApproximateModel(dipoles, feed, C, scan=scan(scan_deg), **FIRST_ORDER), directions)
 
 
-def feed_error(gamma, coupling, elements=16, where=slice(None)):
+def feed_error(gamma, coupling, elements=16, directions=CUT):
     dipoles, feed = line(elements, coupling=coupling), reflecting(gamma, elements)
-    approximate = sum(list(single_bounce(dipoles, feed, 20.0).values())[1:])[where]
-    exact = terms(RigorousModel(dipoles, feed, C, scan=scan(20.0)))["antenna"][where]
+    approximate = sum(list(single_bounce(dipoles, feed, 20.0, directions).values())[1:])
+    exact = terms(RigorousModel(dipoles, feed, C, scan=scan(20.0)), directions)["antenna"]
     return abs(approximate - exact).max() / abs(exact).max()
 
 
@@ -105,8 +105,7 @@ def test_small_mismatches_bring_the_models_together_without_coupling():
 
 def test_coupling_keeps_the_models_apart_except_at_the_scan_angle():
     assert feed_error(0.001, coupling=True) == pytest.approx(0.36, abs=0.01)
-    at_scan = [np.argmin(abs(THETA - 20))]
-    errors = [feed_error(0.001, True, elements, at_scan) for elements in (16, 64, 256)]
+    errors = [feed_error(0.001, True, elements, scan(20.0)) for elements in (16, 64, 256)]
     np.testing.assert_allclose(errors, [0.056, 0.013, 0.004], atol=5e-4)
 
 

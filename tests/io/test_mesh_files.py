@@ -19,6 +19,10 @@ def corners(mesh):
     return np.asarray(mesh.vertices)[mesh.triangles]
 
 
+def shapes(mesh):
+    return sorted(sorted(triangle) for triangle in corners(mesh).round(6).tolist())
+
+
 def stl(triangles):
     facets = (
         "facet normal nan nan nan\nouter loop\n"
@@ -68,7 +72,7 @@ def test_binary_stl_may_start_with_solid(data, tmp_path):
     assert len(ja.io.read_mesh(tmp_path / "a.stl", unit="m").triangles) == 22
 
 
-def test_untidy_files_solve_as_the_clean_mesh(tmp_path):
+def test_untidy_files_give_the_clean_mesh(tmp_path):
     clean = ja.strip_dipole(0.5, 0.02, cells=8)
     points, triangles = np.asarray(clean.vertices) * 1000, clean.triangles.tolist()
     jitter = np.random.default_rng(0).normal(0, 1e-5, (16, 3, 3))
@@ -76,10 +80,10 @@ def test_untidy_files_solve_as_the_clean_mesh(tmp_path):
     wound = [cell[::-1] if i % 3 else cell for i, cell in enumerate(triangles[2:])]
     cells = [[0], [0, 1], [0, 1, 3, 2], *wound, triangles[5]]
     (tmp_path / "a.msh").write_text(gmsh([*points, (7, 8, 9)], cells))
-    expected = ja.solve(clean, 3e8).port_impedance()
     for name in ("a.stl", "a.msh"):
-        mesh = ja.io.read_mesh(tmp_path / name, unit="mm").with_port((0, 0, 0), direction=(0, 0, 1))
-        np.testing.assert_allclose(ja.solve(mesh, 3e8).port_impedance(), expected, rtol=1e-3)
+        mesh = ja.io.read_mesh(tmp_path / name, unit="mm")
+        assert (len(mesh.vertices), mesh.unknowns) == (len(points), clean.unknowns)
+        assert shapes(mesh) == shapes(clean)
 
 
 def test_millimetres_taken_for_metres_are_refused_by_the_solver(data):

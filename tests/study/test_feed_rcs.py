@@ -6,6 +6,7 @@ import pytest
 
 import jaxarray as ja
 from jaxarray.study._base import Context
+from tests.feed.conftest import quick_compilation  # noqa: F401
 
 REFERENCE = Path(__file__).parent.parent / "data" / "feed_reference.json"
 CASES = {case["name"]: case for case in json.loads(REFERENCE.read_text())["cases"][1:]}
@@ -38,6 +39,16 @@ def test_reference_cases(name):
         loaded = ja.study.load(study(name))
         model = loaded._solved(*loaded._hardware())[0]
         close(np.asarray(model.feed_matrix)[0], expected["feed_matrix_row0"])
+
+
+@pytest.mark.parametrize(
+    ("dx", "scan_deg", "specular_db"),
+    [(0.35, 0, 27.7), (0.5, 0, 25.1), (0.75, 0, 33.5), (0.484, 0, 25.5), (0.484, 60, 26.9)],
+)
+def test_specular_lobes_of_the_papers_studies(dx, scan_deg, specular_db):
+    data = report(study("planar16x10_scan45", dx=dx, scan_deg=[scan_deg, 0])).data
+    specular = data["angles_deg"].tolist().index([0, 0])
+    assert 10 * np.log10(data["sigma_total"][specular]) == pytest.approx(specular_db, abs=0.05)
 
 
 def test_result_folder(tmp_path):

@@ -9,6 +9,7 @@ from jaxarray.feed import DipoleArray, ParallelFeed, RigorousModel
 from jaxarray.study._base import Context
 from jaxarray.study._run import _plain
 from jaxarray.synthesis import FeedProblem, design_feed
+from tests.feed.conftest import quick_compilation  # noqa: F401
 
 C, KEY = ja.SPEED_OF_LIGHT, jax.random.key(0)
 DIPOLES, FEED = DipoleArray(8, spacing=(0.5, 0.77), length=0.5, radius=0.001), ParallelFeed(8)
