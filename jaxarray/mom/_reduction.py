@@ -41,7 +41,7 @@ def wave_vectors(
     return np.stack([st * cp, st * sp, ct], 1), field
 
 
-def _all_around(count: int = 60) -> tuple[np.ndarray, np.ndarray]:
+def all_around(count: int = 60) -> tuple[np.ndarray, np.ndarray]:
     index = np.arange(count) + 0.5
     theta, phi = np.arccos(1 - 2 * index / count), index * math.pi * (3 - 5**0.5)
     towards, fields = zip(*(wave_vectors(theta, phi, p) for p in ("theta", "phi")), strict=True)
@@ -98,7 +98,7 @@ class Reduction:
         blocks = np.asarray(blocks, complex)
         self._own, self._mutual = (blocks[0] + blocks[0].T) / 2, blocks[1:]
 
-        self._towards, fields = _all_around() if waves is None else waves
+        self._towards, fields = all_around() if waves is None else waves
         self._ports = np.asarray(port_vectors(element), float)[:, : None if driven else 0]
         self._waves = plane_waves(samples, k, self._towards, fields)
         self._vectors = self._singular_vectors(rng)

@@ -1,5 +1,6 @@
 """What every kind of study shares: strict sections, the run's context and its outcome."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +36,18 @@ class Context:
     seed: int
     folder: Path
     progress: Callable[[str, int, int], None] | None = None
+    resume_files: list[Path] = field(default_factory=list)
+
+    def announce(self, stage: str) -> None:
+        if self.progress is not None:
+            self.progress(stage, 0, 1)
+
+    def resume_file(self, study: "Study", name: str) -> Path:
+        """A path that only this study and seed use. It is removed once the run has finished."""
+        digest = hashlib.sha256(f"{study.model_dump_json()}{self.seed}".encode()).hexdigest()
+        path = self.folder / Path(name).with_stem(f"{Path(name).stem}-{digest[:10]}")
+        self.resume_files.append(path)
+        return path
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,7 @@ class Report:
     data: Mapping[str, Any]
     table: Sequence[Sequence[Any]] = ()
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    finished: bool = True
 
 
 class Study(Section):

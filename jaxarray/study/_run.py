@@ -22,6 +22,7 @@ from ._load import load
 
 RESULT_VERSION = 1
 _RESULT = "result.json"
+_RESUME_HINT = "To resume, run it again into the same folder with --overwrite."
 
 
 @dataclass(frozen=True)
@@ -62,13 +63,16 @@ def run(
         raise InputError(f"seed must be below 2**32, got {seed}")
     folder = Path(folder)
     _require_usable(folder, overwrite)
-    report = study._run(Context(seed, folder, progress))
+    context = Context(seed, folder, progress)
+    report = study._run(context)
+    context.announce("writing")
     libraries = {name: version(name) for name in ("jax", "jaxlib", "equinox", "optax", "numpy")}
     record = {
         "version": RESULT_VERSION,
         "kind": study.kind,
         "met": report.met,
-        "message": report.message,
+        "finished": report.finished,
+        "message": report.message if report.finished else f"{report.message} {_RESUME_HINT}",
         **report.data,
         "table": report.table,
         "files": list(report.files),
@@ -76,7 +80,10 @@ def run(
         "seed": seed,
         "versions": {"jaxarray": __version__, "python": platform.python_version(), **libraries},
     }
-    return load_result(_write(folder, report, _plain(record), overwrite))
+    written = _write(folder, report, _plain(record), overwrite)
+    for path in context.resume_files if report.finished else ():
+        path.unlink(missing_ok=True)
+    return load_result(written)
 
 
 def load_result(path: PathLike) -> StudyResult:

@@ -5,6 +5,7 @@ from ._layouts import LinearLayout, PlanarLayout
 from ._model import LowRcsFigures, LowRcsModel
 from ._objectives import WeightedFitness
 from ._problem import LowRcsProblem, Threat
+from ._survey import LowRcsSurvey, survey_low_rcs
 from ._verification import LowRcsVerification, verify_low_rcs
 
 __all__ = [
@@ -13,11 +14,13 @@ __all__ = [
     "LowRcsFigures",
     "LowRcsModel",
     "LowRcsProblem",
+    "LowRcsSurvey",
     "LowRcsVerification",
     "PlanarLayout",
     "Threat",
     "WeightedFitness",
     "design_low_rcs",
     "design_low_rcs_front",
+    "survey_low_rcs",
     "verify_low_rcs",
 ]

@@ -64,15 +64,17 @@ class LowRcsDesign(eqx.Module):
         return self.verified.positions
 
 
-def default_method(problem: LowRcsProblem) -> tuple[Hybrid, int]:
-    """The default optimiser and its steps. Off the line, candidates cost more and gradients do more."""
-    if problem.layout._is_straight:
-        search = DifferentialEvolution(256, islands=8, swap=0.15)
-        return Hybrid(
-            search, SQP(radius=0.01), starts=6, polish_steps=40
-        ), 20 * problem.layout.elements
-    search = DifferentialEvolution(32, islands=2, swap=0.1)
-    return Hybrid(search, SQP(radius=0.02), starts=3, polish_steps=60), 8 * problem.layout.elements
+def default_method(problem: LowRcsProblem, particles: int | None = None) -> tuple[Hybrid, int]:
+    """The default optimiser and its steps. Off the line, candidates cost far more."""
+    straight = problem.layout._is_straight
+    particles = particles or (256 if straight else 32)
+    islands = max(
+        n for n in range(1, max(particles // (32 if straight else 16), 1) + 1) if particles % n == 0
+    )
+    search = DifferentialEvolution(particles, islands=islands, swap=0.15)
+    starts, steps = (6, 20) if straight else (3, 8)
+    hybrid = Hybrid(search, SQP(radius=0.02), starts=min(starts, particles), polish_steps=50)
+    return hybrid, steps * problem.layout.elements
 
 
 class _Designer:

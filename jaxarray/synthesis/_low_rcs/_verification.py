@@ -1,6 +1,7 @@
 """A layout on the full path, on fine grids."""
 
 from collections.abc import Callable
+from functools import partial
 
 import equinox as eqx
 import jax
@@ -11,10 +12,12 @@ from ..._checks import warnings_given
 from ...geometry import Directions, ElementArray
 from ...geometry._mesh import as_points
 from ...mom import System, solve
-from ._grids import make_grids, spaced
+from ._general import macro_feed, macro_patterns
+from ._grids import Grids, make_grids, spaced
 from ._lobes import find_lobes
 from ._model import LowRcsFigures, figures_from, require_problem
 from ._problem import LowRcsProblem, element_voltages
+from ._reductions import Reductions, cut_waves
 
 FINE_STEP_DEG = 0.05
 _DENSITY = 12
@@ -67,25 +70,22 @@ def port_voltages(problem: LowRcsProblem, positions: Array) -> tuple[Array, np.n
     return voltages, np.repeat(np.asarray(voltages), problem.element.ports)
 
 
-def _threat_envelope(problem: LowRcsProblem, positions: Array, grids: tuple) -> np.ndarray:
-    """The RCS by φ. Around the highest point of each frequency, θ is refined to the fine step."""
-    _, frequencies, theta, phi = grids
-    envelope = np.zeros(len(phi))
-    for frequency in frequencies:
-        system = solve_layout(problem, positions, frequency)
-        for name in problem.threat._polarizations:
-            rcs = on_grid(lambda d, s=system, p=name: s.monostatic_rcs(d, p), theta[:, None], phi)  # type: ignore[misc]
-            envelope = np.maximum(envelope, rcs.max(axis=0))
-            if len(theta) > 1:
-                row, column = np.unravel_index(rcs.argmax(), rcs.shape)
-                near = spaced(
-                    theta[max(row - 1, 0)], theta[min(row + 1, len(theta) - 1)], FINE_STEP_DEG
-                )
-                columns = slice(max(column - 2, 0), column + 3)
-                rcs = on_grid(
-                    lambda d, s=system, p=name: s.monostatic_rcs(d, p), near[:, None], phi[columns]
-                )  # type: ignore[misc]
-                envelope[columns] = np.maximum(envelope[columns], rcs.max(axis=0))
+def decibels(power: np.ndarray) -> np.ndarray:
+    """`to_db` on the host, where a new shape costs no compilation."""
+    return 10 * np.log10(np.maximum(power, 1e-30))
+
+
+def _envelope(measure: Callable[[Directions], Array], grids: Grids) -> np.ndarray:
+    """The RCS by φ. Around its highest point, θ is refined to the fine step."""
+    theta, phi = grids.theta, grids.phi
+    rcs = on_grid(measure, theta[:, None], phi)
+    envelope = rcs.max(axis=0)
+    if len(theta) > 1:
+        row, column = map(int, np.unravel_index(rcs.argmax(), rcs.shape))
+        near = spaced(theta[max(row - 1, 0)], theta[min(row + 1, len(theta) - 1)], FINE_STEP_DEG)
+        columns = slice(max(column - 2, 0), column + 3)
+        refined = on_grid(measure, near[:, None], phi[columns]).max(axis=0)
+        envelope[columns] = np.maximum(envelope[columns], refined)
     return envelope
 
 
@@ -104,8 +104,26 @@ def verify_low_rcs(
     voltages, drive = port_voltages(problem, points)
     solution = solve_layout(problem, points, problem.frequency).drive(drive)
     gain = on_grid(lambda d: solution.gain(d, problem.polarization), 90.0, grids.cut, 4096)
-    echoes = _threat_envelope(problem, points, grids)
+    echoes = np.zeros(len(grids.phi), gain.dtype)
+    for frequency in grids.frequencies:
+        system = solve_layout(problem, points, frequency)
+        for name in problem.threat._polarizations:
+            measure = partial(system.monostatic_rcs, polarization=name)
+            echoes = np.maximum(echoes, _envelope(measure, grids))
     figures = _figures(gain, float(grids.cut[1] - grids.cut[0]), echoes)
-    gain_dbi, rcs_dbsm = (10 * np.log10(np.maximum(a, 1e-30)) for a in (gain, echoes))
-    curves = jax.device_put((grids.cut, gain_dbi, grids.phi, rcs_dbsm))
+    curves = jax.device_put((grids.cut, decibels(gain), grids.phi, decibels(echoes)))
     return LowRcsVerification(points, voltages, figures, *curves)
+
+
+def multiplied_pattern(problem: LowRcsProblem, verified: LowRcsVerification) -> np.ndarray:
+    """The lone element's pattern times the array factor, in dBi at the full-wave peak."""
+    reduction = Reductions(problem).radiating
+    order, waves = reduction.max_order, cut_waves(problem, np.asarray(verified.cut_phi_deg))
+    currents = np.linalg.solve(reduction.own_block(order), macro_feed(reduction, order))
+    phases = np.exp(1j * reduction.k * waves[0] @ np.asarray(verified.positions).T)
+    field = (
+        currents
+        @ macro_patterns(reduction, order, waves)
+        * (phases @ np.asarray(verified.voltages))
+    )
+    return decibels(np.abs(field / np.abs(field).max()) ** 2) + float(verified.figures.gain_dbi)

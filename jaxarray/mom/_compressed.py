@@ -1,0 +1,48 @@
+"""A solved array's scattering in few coefficients, for maps over very many directions.
+
+All plane waves excite an element within a small subspace, so the inverse matrix is needed only
+there. The currents inside stay those of the full solve.
+"""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex
+
+from .._numerics import einsum, matmul
+from ._equations import Equations, Loads
+from ._radiators import Radiators
+from ._reduction import all_around, plane_waves
+from ._system import System
+
+_DROPPED_SHARE = 1e-3
+
+
+class _Response(Equations):
+    inverse: Complex[Array, "unknowns unknowns"]
+
+    def solve(self, radiators: Radiators, rhs: Array, loads: Loads) -> Array:
+        return matmul(self.inverse, rhs)
+
+    def failure(self) -> Exception:
+        return FloatingPointError("the equations are singular; check the mesh and the frequency")
+
+
+def scattering_only(system: System) -> System:
+    """The system for `monostatic_rcs` with shorted ports, to about 0.1 % of the peak field."""
+    radiators = system._radiators
+    waves = plane_waves(radiators.samples, float(radiators.k), *all_around())
+    vectors, values, _ = np.linalg.svd(np.hstack([waves.real, waves.imag]), full_matrices=False)
+    basis = vectors[:, values > _DROPPED_SHARE * values[0]]
+    return _project(system, basis.astype(radiators.positions.dtype))
+
+
+@jax.jit
+def _project(system: System, basis: Array) -> System:
+    radiators, count = system._radiators, len(system._radiators.positions)
+    columns = jnp.kron(jnp.eye(count, dtype=radiators.dtype), basis)
+    solved = system._solve(columns, None).reshape(count, len(basis), -1)
+    inverse = einsum("fm,nfr->nmr", basis, solved).reshape(columns.shape[1], -1)
+    return System(system.valid, dataclasses.replace(radiators, basis=basis), _Response(inverse))

@@ -1,0 +1,99 @@
+"""The price of a design: its gain and its echo over the whole sphere."""
+
+import math
+from functools import partial
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from scipy.ndimage import maximum_filter
+
+from ..._units import SPEED_OF_LIGHT
+from ...geometry._mesh import as_points
+from ...mom._compressed import scattering_only
+from ._grids import spaced
+from ._model import require_problem
+from ._problem import LowRcsProblem
+from ._verification import decibels, on_grid, port_voltages, solve_layout
+
+_POINTS_PER_LOBE = 3
+_CHUNK = 4096
+
+
+class LowRcsSurvey(eqx.Module):
+    """A layout over the whole sphere, by the full solver, with three grid points per echo lobe.
+
+    Attributes:
+        theta_deg: The grid's θ.
+        phi_deg: The grid's φ, from 0° to 360°.
+        gain_dbi: The total gain.
+        rcs_dbsm: The monostatic RCS at the threat's middle frequency, in its polarisation.
+        highest_lobe_dbi: The highest lobe besides the main beam and its twin towards −y.
+        highest_lobe_deg: Its θ and φ.
+        highest_echo_dbsm: The highest RCS anywhere.
+        highest_echo_deg: Its θ and φ.
+    """
+
+    theta_deg: Float[Array, " theta"]
+    phi_deg: Float[Array, " phi"]
+    gain_dbi: Float[Array, "theta phi"]
+    rcs_dbsm: Float[Array, "theta phi"]
+    highest_lobe_dbi: Float[Array, ""]
+    highest_lobe_deg: Float[Array, "2"]
+    highest_echo_dbsm: Float[Array, ""]
+    highest_echo_deg: Float[Array, "2"]
+
+
+def _summit(levels: np.ndarray, row: int, column: int) -> tuple[int, int]:
+    """Walk uphill from a grid point."""
+    while True:
+        top, left = max(row - 1, 0), max(column - 1, 0)
+        patch = levels[top : row + 2, left : column + 2]
+        if patch.max() <= levels[row, column]:
+            return row, column
+        down, right = np.unravel_index(patch.argmax(), patch.shape)
+        row, column = top + int(down), left + int(right)
+
+
+def other_lobes(gain: np.ndarray, theta: np.ndarray, phi: np.ndarray) -> np.ndarray:
+    """The local maxima of a map, less those reached by climbing from +y and −y; zero elsewhere."""
+    lobes = np.where(gain >= maximum_filter(gain, 3, mode=("nearest", "wrap")), gain, 0)
+    for azimuth in (90, 270):
+        row, column = _summit(gain, np.abs(theta - 90).argmin(), np.abs(phi - azimuth).argmin())
+        lobes[max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2] = 0
+    return lobes
+
+
+def survey_low_rcs(
+    problem: LowRcsProblem, positions: Float[ArrayLike, "elements 3"]
+) -> LowRcsSurvey:
+    """Map a layout's gain and monostatic RCS, to see where the power and the echo went."""
+    require_problem(problem)
+    points = as_points("positions", positions)
+    radar = float(np.mean(problem.threat.frequency))
+    size = np.ptp(np.asarray(points), axis=0) + problem._size
+    lobe = math.degrees(SPEED_OF_LIGHT / max(radar, problem.frequency) / 2)
+    # A turn in θ at broadside moves along z alone; elsewhere it also crosses the lobes in φ.
+    theta = spaced(0, 180, min(2, lobe / np.hypot(*size[1:]) / _POINTS_PER_LOBE), 90)
+    phi = spaced(0, 360, min(2, lobe / np.hypot(*size[:2]) / _POINTS_PER_LOBE), 90)[:-1]
+
+    solution = solve_layout(problem, points, problem.frequency).drive(
+        port_voltages(problem, points)[1]
+    )
+    gain = on_grid(solution.gain, theta[:, None], phi, _CHUNK)
+    scatterer = scattering_only(solve_layout(problem, points, radar))
+    echoes = [
+        on_grid(partial(scatterer.monostatic_rcs, polarization=name), theta[:, None], phi, _CHUNK)
+        for name in problem.threat._polarizations
+    ]
+    rcs = np.max(echoes, axis=0)
+
+    def highest(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Mirror images tie; name the one in front and above.
+        row, column = np.argwhere(levels >= 0.999 * levels.max())[0]
+        return decibels(levels.max()), np.array([theta[row], phi[column]])
+
+    maps = theta, phi, decibels(gain), decibels(rcs)
+    peaks = *highest(other_lobes(gain, theta, phi)), *highest(rcs)
+    return LowRcsSurvey(*jax.device_put((*maps, *peaks)))
