@@ -184,7 +184,10 @@ def as_vector(name: str, value: Any, nonzero: bool = False) -> Float[Array, "3"]
 
 
 def as_faces(faces: Any, vertex_count: int, *corners: int) -> np.ndarray:
-    indices = concrete(faces)
+    try:
+        indices = concrete(faces)
+    except ValueError:  # rows of unequal length
+        indices = None
     if indices is None or indices.ndim != 2 or indices.shape[1] not in corners or not len(indices):
         raise InputError("triangles must be a fixed (untraced) array of shape (n, 3), with n > 0")
     if indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= vertex_count:

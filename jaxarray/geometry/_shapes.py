@@ -1,4 +1,4 @@
-"""Ready-made elements. Flat ones lie in the xz-plane, centred on the origin. Sizes may be traced."""
+"""Ready-made elements, of sizes that may be traced. Flat ones are centred in the xz-plane."""
 
 import itertools
 from collections.abc import Sequence
@@ -166,8 +166,21 @@ def strip(
             "width; use a narrower strip or a longer segment"
         )
 
-    segment = np.append(np.repeat(np.arange(len(counts)), counts), len(counts) - 1)
-    share = np.append(np.concatenate([np.arange(n) / n for n in counts]), 1)[:, None, None]
-    vertices = (rims[segment] * (1 - share) + rims[segment + 1] * share).reshape(-1, 3)
+    vertices = _cut_into_cells(xp, path, across * (width / 2), mitres, counts)
     vertices = vertices[: 2 * total] if closed else vertices
     return Mesh(vertices.astype(path.dtype), _grid_triangles(1, total) % len(vertices))
+
+
+def _cut_into_cells(xp: Any, path: Any, squares: Any, mitres: Any, counts: list[int]) -> Any:
+    """A mitre's slant fades near its bend, so that a gap further on is square."""
+    segment = np.append(np.repeat(np.arange(len(counts)), counts), len(counts) - 1)
+    share = np.append(np.concatenate([np.arange(n) / n for n in counts]), 1)[:, None]
+    step, square = xp.diff(path, axis=0)[segment], squares[segment]
+    first, last = mitres[segment] - square, mitres[segment + 1] - square
+    length2, first2, last2, square2 = (
+        xp.sum(vectors**2, axis=1, keepdims=True) for vectors in (step, first, last, square)
+    )
+    rate = xp.maximum(1, xp.sqrt(length2 / (9 * xp.maximum(first2, last2) + square2)))
+    slant = first * xp.maximum(1 - share * rate, 0) + last * xp.maximum(1 - (1 - share) * rate, 0)
+    middle = path[segment] + share * step
+    return xp.stack([middle - square - slant, middle + square + slant], axis=1).reshape(-1, 3)
