@@ -4,6 +4,7 @@ Designs and auxiliary parameters are points of their unit cubes.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -18,6 +19,8 @@ from ._bounds import Bounds, decode, flatten, shortest
 from ._minimize import minimize
 from ._result import Result, Status
 from ._space_mapping_types import SpaceMapping
+
+_HOPS, _HOP_SIZE, _HOP_STEPS = 4, 0.03, 15
 
 
 class Models(eqx.Module):
@@ -188,15 +191,22 @@ def extract(
         auxiliary, calls = np.asarray(finished(found).x), int(found.evaluations) * len(samples)
     elif free.any() and np.isfinite(stacked(_misfit, start)).all():
         slack = np.where(cube.periodic[free], np.inf, 0)
-        fit = least_squares(
+        descend = partial(
+            least_squares,
             residuals,
-            start[free].astype(float),
-            jacobian,
+            jac=jacobian,
             bounds=(-slack, 1 + slack),
-            ftol=1e-4,
+            ftol=1e-5,
             gtol=1e-12,
             max_nfev=method.extraction_steps,
         )
+        fit = descend(start[free].astype(float))
+        # Without its phase, a response leaves shallow minima close together: hop between them.
+        rng = np.random.default_rng(np.asarray(jax.random.key_data(key)).tolist())
+        for _ in range(0 if models.compare is None else _HOPS):
+            hop = np.clip(fit.x + rng.normal(0, _HOP_SIZE, fit.x.shape), -slack, 1 + slack)
+            if np.isfinite(residuals(hop)).all():
+                fit = min(fit, descend(hop, max_nfev=_HOP_STEPS), key=lambda found: found.cost)
         auxiliary = filled(fit.x)
     residual = float(np.linalg.norm(stacked(_misfit, auxiliary)))
     return auxiliary, residual, calls
