@@ -17,8 +17,8 @@ import jaxarray as ja
 jax.config.update("jax_enable_x64", True)
 
 QUICK = "--quick" in sys.argv
-ELEMENTS, LEVELS = (4, 1) if QUICK else (16, 2)
-FREQUENCY = ja.SPEED_OF_LIGHT
+ELEMENTS, FREQUENCY = 8 if QUICK else 16, ja.SPEED_OF_LIGHT
+COUPLERS = sum(ja.feed.ParallelFeed(ELEMENTS).couplers)
 # The level-1 and level-2 lobes stand at ±30° and ±14.5°; the specular lobe is left out.
 SECTOR_DEG = [(-45, -8), (8, 45)]
 dipoles = ja.feed.DipoleArray(ELEMENTS, spacing=0.5, length=0.5, radius=0.001)
@@ -26,7 +26,7 @@ sector = ja.Directions.from_degrees(np.concatenate([np.linspace(*s, 371) for s i
 
 
 def solved(loads: jax.Array) -> ja.feed.RigorousModel:
-    feed = ja.feed.ParallelFeed(ELEMENTS, loads=loads, levels=LEVELS)
+    feed = ja.feed.ParallelFeed(ELEMENTS, loads=loads)
     return ja.feed.RigorousModel(dipoles, feed, FREQUENCY)
 
 
@@ -38,13 +38,13 @@ def peaks_db(loads: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 
 def best_of(loads: np.ndarray) -> complex:
-    return loads[np.argmin([peaks_db(load + 0j)[0] for load in loads])]
+    return loads[np.argmin([peaks_db(np.full(COUPLERS, load, complex))[0] for load in loads])]
 
 
 def designed(lower: complex, upper: complex) -> jax.Array:
     problem = ja.synthesis.FeedProblem(
         dipoles,
-        ja.feed.ParallelFeed(ELEMENTS, levels=LEVELS),
+        ja.feed.ParallelFeed(ELEMENTS),
         FREQUENCY,
         vary={"loads": (lower, upper)},
         sector_deg=SECTOR_DEG,
@@ -68,7 +68,7 @@ if not QUICK:
 
 print(f"{'peaks in the sector, dBsm':26} coupler lobes   total  loads (Ω)")
 for name, loads in cases.items():
-    lobes_db, total_db = peaks_db(np.asarray(loads) + 0j)
+    lobes_db, total_db = peaks_db(np.full(COUPLERS, loads, complex))
     print(f"{name:26} {lobes_db:13.2f} {total_db:7.2f}  {np.round(np.asarray(loads), 1).tolist()}")
 
 if not QUICK:

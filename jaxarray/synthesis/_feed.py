@@ -199,6 +199,16 @@ def _built(problem: FeedProblem, x: dict[str, Array]) -> tuple[DipoleArray, Para
     return dipoles, feed
 
 
+def _widened(problem: FeedProblem) -> ParallelFeed:
+    """The feed as it stands in the shapes of a design, so that one compilation serves both."""
+
+    def widen(now: Array, new: Array) -> np.ndarray:
+        return np.asarray(now) + np.zeros(new.shape, new.dtype)
+
+    designed = jax.eval_shape(_built, problem, problem._bounds.lower)[1]
+    return jax.tree.map(widen, problem.feed, designed)
+
+
 def _grid(problem: FeedProblem, samples_per_lobe: int) -> Directions:
     spacing = np.asarray(problem._bounds.upper.get("spacing", problem.dipoles.spacing))
     phi = np.radians(np.asarray(problem.phi_deg))
@@ -254,7 +264,7 @@ def design_feed(
     if method is None:
         method = Hybrid(PSO(topology="ring"), local_method(problem), starts=2)
     fine = _grid(problem, _CHECK_SAMPLES)
-    initial, initial_total, gain_db = _figures(problem, problem.dipoles, problem.feed, fine)
+    initial, initial_total, gain_db = _figures(problem, problem.dipoles, _widened(problem), fine)
     scale = jnp.where(initial.max() > 0, initial.max(), initial_total.max())
     matrix_values = math.prod(problem.dipoles.elements) ** 2 * len(gain_db)
     found = minimize(
