@@ -1,7 +1,7 @@
 """The untimed figures of docs/patterns.md and docs/tolerances.md: margins and yields.
 
-Run: python benchmarks/patterns_quality.py [default] [papers] [steps] [yield] [pencil] [--quick]
-With no section named, all run, which takes several minutes.
+Run: python benchmarks/patterns_quality.py [default] [papers] [steps] [yield] [pencil] [SEEDS]
+With no section named, all run, which takes several minutes. SEEDS is 10 unless given.
 """
 
 import sys
@@ -18,7 +18,9 @@ from jaxarray.synthesis import BeamProblem, SwarmSearch, Tolerances, design_beam
 
 jax.config.update("jax_enable_x64", True)
 
-SEEDS = range(1 if "--quick" in sys.argv else 10)
+SEEDS = range(next((int(word) for word in sys.argv[1:] if word.isdigit()), 10))
+if "--quick" in sys.argv:
+    SEEDS = range(1)
 STUDIES = Path(__file__).resolve().parent.parent / "examples" / "studies"
 NAMES = "cosecant-24 null-16 sector-20 csc2-16 pencil-20 sector-20-gies dual-beam-20".split()  # noqa: SIM905
 

@@ -17,7 +17,7 @@ frequency = 10e9
 positions = np.indices((side, side, 1)).reshape(3, -1).T * ja.SPEED_OF_LIGHT / frequency / 2
 response = Response.planar(positions, frequency, element=CosineElement())
 
-# The skirt is four lobes of the aperture wide, counting both sides.
+# The skirt is as wide as two of the aperture's side lobes.
 top, skirt = np.array([0.25, 0.12]), 4 / side
 outline = {"center": (0.1, 0.0), "shape": "rectangle"}
 mask = Mask(

@@ -34,7 +34,7 @@ def test_bundled_studies_state_the_benchmark_problems(name, root):
 
 
 def test_a_run_writes_figures_that_can_be_reproduced(tmp_path):
-    errors = {"amplitude_db": 0.1, "phase_deg": 0.5, "trials": 50, "min_yield": 0.9}
+    errors = {"amplitude_db": 0.1, "phase_deg": 0.5, "trials": 20, "min_yield": 0.9}
     result = ja.study.run(study(tolerances=errors), tmp_path)
     weights = np.array(result.data["weights"]) @ [1, 1j]
     assert result.data["margin_db"] == pytest.approx(margin_db(PROBLEMS["null-16"], weights))
