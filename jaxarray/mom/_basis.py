@@ -25,7 +25,7 @@ class Samples(NamedTuple):
 
 
 def halves(topology: Topology) -> tuple[np.ndarray, np.ndarray]:
-    """(functions, 2): the sides of each function, and their signs; zero for a half in the ground."""
+    """(functions, 2): the sides of each function, and their signs; zero for a buried half."""
     plus, minus = topology.functions
     buried = minus == GROUND
     signs = np.stack([np.ones_like(plus), buried - 1], axis=1).astype(np.int8)

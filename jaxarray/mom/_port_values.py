@@ -44,10 +44,14 @@ def as_reference(value: Any, radiators: Radiators) -> Float[Array, " ports"]:
 def as_loads(value: Any, radiators: Radiators) -> Loads:
     if value is None:
         return None
-    xp, loads = namespace(value)
+    complaint = "loads must be impedances in ohms: 0 for a short, inf for an open port"
+    try:
+        xp, loads = namespace(value)
+    except ValueError as error:  # rows of unequal length
+        raise InputError(complaint) from error
     loads = xp.asarray(loads)
     if loads.shape == (radiators.ports,) * 2:
         return as_array("a load matrix", loads, complex_ok=True).astype(radiators.dtype)
     if xp is np and (loads.dtype.kind not in "iufc" or np.isnan(loads).any()):
-        raise InputError("loads must be impedances in ohms: 0 for a short, inf for an open port")
+        raise InputError(complaint)
     return _per_port("loads", loads, radiators, radiators.dtype)

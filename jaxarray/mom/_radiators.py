@@ -10,6 +10,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
+from .._errors import InputError
 from .._numerics import einsum, matmul
 from .._units import SPEED_OF_LIGHT
 from ..geometry import Directions, Mesh
@@ -68,6 +69,8 @@ class Radiators(eqx.Module):
         return by_element if self.basis is None else matmul(by_element, self.basis.T)
 
     def frames(self, directions: Directions) -> Float[Array, "directions 3 3"]:
+        if not directions.theta.size:
+            raise InputError("there are no directions in the array; give at least one")
         return frame(directions.theta.ravel(), directions.phi.ravel()).astype(self.positions.dtype)
 
     @property

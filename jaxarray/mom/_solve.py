@@ -70,7 +70,7 @@ def sweep(
     if xp is jnp or is_traced(antenna, jnp.zeros(())):
         return jax.lax.map(lambda frequency: measure(solve_at(frequency)), jnp.asarray(values))
     results = [measure(solve_at(frequency)) for frequency in values]
-    return jax.tree.map(lambda *leaves: jnp.asarray(_stack(leaves)), *results)
+    return jax.tree.map(lambda *leaves: jax.device_put(_stack(leaves)), *results)
 
 
 def _stack(leaves: tuple) -> Any:

@@ -14,8 +14,8 @@ from ..geometry._mesh import ground_contacts, ground_tolerance
 from ._radiators import Radiators
 
 MAX_UNKNOWNS = 16_000
-# The matrix, its factors, and the tiles or the transposed copy in between.
-_MATRIX_COPIES = 3.5
+# The matrix, its factors, and the tiles and the transposed copy in between.
+_MATRIX_COPIES = 4
 
 
 def require_dense_fits(unknowns: int, dtype: Any, limit: int, advice: str) -> None:
