@@ -76,7 +76,7 @@ def mesh(
         colors = ScalarMappable(Normalize(level.max() - range_db, level.max()), "viridis")
         faces.set_facecolor(colors.to_rgba(level))
         faces.set_edgecolor(0.7 * colors.to_rgba(level)[:, :3])
-        figure.colorbar(colors, ax=ax, shrink=0.7, label="Current density (dB A/m)")
+        figure.colorbar(colors, ax=ax, shrink=0.7, pad=0.12, label="Current density (dB A/m)")
     ax.add_collection3d(faces)
     if gaps := [side for gap in metal._topology.gaps for side, _ in gap]:
         ends = vertices[metal._topology.side_vertices[gaps]]

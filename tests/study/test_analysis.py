@@ -1,0 +1,158 @@
+import csv
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxarray as ja
+from jaxarray.study._base import Context
+from jaxarray.study._element import ElementSection
+from tests.feed.conftest import quick_compilation  # noqa: F401
+
+F = ja.SPEED_OF_LIGHT
+DIPOLE = {
+    "shape": "strip_dipole",
+    "length_wavelengths": 0.5,
+    "width_wavelengths": 0.02,
+    "cells": 24,
+}
+HEAD = {"version": 1, "kind": "analysis", "frequency_hz": F, "element": DIPOLE}
+PAIR = {"positions_m": [[0, 0, 0], [0.25, 0, 0]]}
+BROADSIDE = ja.Directions.from_degrees(90, 90)
+
+
+def report(**keys):
+    """A run without its files, whose plots would take most of the time."""
+    return ja.study.load(HEAD | keys)._run(Context(0, Path()))
+
+
+def test_the_dipole_study_writes_the_figures_of_bempp(root, tmp_path):
+    stages = []
+    study = root / "examples" / "studies" / "analysis_dipole.toml"
+    data = ja.study.run(study, tmp_path, progress=lambda *stage: stages.append(stage)).data
+    assert data["gain_dbi"] == pytest.approx(2.198, abs=0.003)
+    assert (data["peak_theta_deg"], data["peak_phi_deg"] % 180) == (90, pytest.approx(90, abs=2))
+    assert ("solve", 32, 32) in stages
+    assert all((tmp_path / name).stat().st_size for name in data["files"])
+    network = ja.io.read_touchstone(tmp_path / "network.s1p")
+    z = np.array(data["sweep"]["active_impedance_ohm"])[:, 0] @ [1, 1j]
+    np.testing.assert_allclose(network.scattering[:, 0, 0], (z - 50) / (z + 50), atol=1e-8)
+    assert z[20] == pytest.approx(complex(*data["impedance_ohm"][0][0]))
+    assert ja.io.read_patterns(tmp_path / "pattern.csv").frequency == 1.5e9
+    for name, column, figure in (
+        ("gain", "gain_total_dbi", "gain_dbi"),
+        ("rcs", "rcs_dbsm", "rcs_dbsm"),
+    ):
+        rows = csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines())
+        assert max(float(row[column]) for row in rows) == pytest.approx(data[figure], abs=1e-3)
+
+
+def test_an_array_takes_its_drive_and_loads_and_finds_its_beam():
+    data = report(
+        lattice={"counts": [2], "steps_wavelengths": [[0.25, 0, 0]], "center_m": [0, 1, 0]},
+        drive={"currents": [1, [0, -1]]},
+        loads_ohm=[10, [5, 20]],
+    ).data
+    system = ja.solve(ja.ElementArray(ja.strip_dipole(0.5, 0.02), PAIR["positions_m"]), F)
+    loads = np.array([10, 5 + 20j])
+    solution = system.drive(currents=[1, -1j], loads=loads)
+    np.testing.assert_allclose(data["active_impedance_ohm"], solution.active_impedance())
+    gain = solution.gain(ja.Directions.from_degrees(90, np.linspace(0, 360, 361)))
+    assert data["gain_dbi"] == pytest.approx(10 * np.log10(np.max(gain)), abs=1e-3)
+    assert data["directivity_dbi"] > data["gain_dbi"] > data["realized_gain_dbi"]
+    assert 10 ** (data["rcs_dbsm"] / 10) == pytest.approx(
+        system.monostatic_rcs(BROADSIDE, loads=loads)
+    )
+
+
+def test_an_open_port_is_left_undriven_and_touchstone_is_optional(monkeypatch):
+    monkeypatch.setitem(sys.modules, "skrf", None)
+    found = report(**PAIR, loads_ohm=[0, "open"])
+    assert ["Active impedance, port 2 (ohm)", "open"] in found.table
+    assert "pip install scikit-rf" in found.message
+    assert "network.s2p" not in found.files
+
+
+def test_a_monopole_on_the_ground_peaks_at_the_horizon():
+    element = {"shape": "monopole", "length_m": 0.25, "width_m": 0.02}
+    data = report(element=None, elements=[element], ground=True).data
+    assert data["gain_dbi"] == pytest.approx(2.198 + 3.010, abs=0.01)
+    assert data["peak_theta_deg"] == 90
+
+
+def test_an_antenna_with_every_port_open_only_scatters():
+    found = report(**PAIR, loads_ohm="open")
+    assert "gain_dbi" not in found.data
+    assert found.data["rcs_dbsm"] < report(**PAIR).data["rcs_dbsm"] - 10
+
+
+@pytest.mark.parametrize(
+    ("keys", "unknowns", "ports", "box"),
+    [
+        (DIPOLE | {"rotation_deg": [90, 0, 90]}, 47, 1, (1, 0.04, 0)),
+        ({"shape": "loop", "radius_m": 1, "width_m": 0.2, "cells": 8}, 16, 1, (2.2, 0, 2.2)),
+        ({"shape": "sphere", "radius_wavelengths": 0.5, "cells": 2}, 120, 0, (2, 2, 2)),
+        (
+            {"shape": "bow_tie", "length_m": 2, "width_m": 1, "neck_width_m": 0.1, "cells": [1, 4]},
+            *(7, 1, (1, 0, 2)),
+        ),
+        (
+            {
+                "shape": "plate",
+                "length_m": 2,
+                "width_m": 1,
+                "ports": [{"position_m": [0, 0, 0.25]}],
+            },
+            *(176, 1, (1, 0, 2)),
+        ),
+        (
+            {"shape": "strip", "points_m": [[0, 0, 0], [0, 0, 1], [1, 0, 1]], "width_m": 0.2}
+            | {"cells": [2, 3], "grounded": True, "ports": [{"position_wavelengths": [0, 0, 0]}]},
+            *(10, 1, (1.1, 0, 1.1)),
+        ),
+        (
+            {"shape": "mesh", "file": "bow_tie.stl", "unit": "mm"}
+            | {"ports": [{"position_m": [0, 0, 0], "direction": [0, 0, 1]}]},
+            *(77, 1, (0.03, 0, 0.08)),
+        ),
+    ],
+)
+def test_every_shape_builds(root, keys, unknowns, ports, box):
+    mesh = ElementSection.model_validate(keys).build(2.0, (root / "examples" / "studies").joinpath)
+    assert (mesh.unknowns, mesh.ports) == (unknowns, ports)
+    np.testing.assert_allclose(np.ptp(np.asarray(mesh.vertices), axis=0), box, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"element": DIPOLE | {"shape": "dipole"}}, "did you mean 'strip_dipole'"),
+        ({"element": DIPOLE | {"lenght_m": 1}}, "'lenght_m'; did you mean 'length_m'"),
+        ({"element": DIPOLE | {"length_m": 1}}, "length_wavelengths or length_m, not both"),
+        ({"element": DIPOLE | {"radius_m": 1}}, "takes no radius"),
+        ({"element": DIPOLE | {"ports": [{}]}}, "needs position_m"),
+        ({"element": {"shape": "mesh", "file": "a.stl"}}, "needs unit"),
+        ({"element": {"shape": "mesh", "file": "absent.stl", "unit": "m"}}, "cannot read"),
+        ({"element": {"shape": "sphere", "radius_m": 0.1}, "loads_ohm": 50}, "no port"),
+        ({"element": None}, r"either one \[element\]"),
+        ({"element": None, "elements": [DIPOLE, DIPOLE]}, "need positions"),
+        ({"frequency_hz": 0}, "frequency_hz: input should be greater than 0"),
+        ({"ground": True}, "below the ground plane"),
+        ({"ground": True, "radar": {"theta_deg": 120}}, "radar is below"),
+        ({"drive": {"voltages": 1, "waves": 1}}, "exactly one"),
+        ({"drive": {"voltages": [1, 0]}}, "2 values for 1 ports"),
+        ({"drive": {"voltages": 0}}, "all zero"),
+        ({"sweep": {"start_hz": 2e8, "stop_hz": 1e8}}, "above start_hz"),
+        (PAIR | {"lattice": {"counts": [2], "steps_m": [[1, 0, 0]]}}, "not both"),
+        ({"lattice": {"counts": [1000], "steps_m": [[1, 0, 0]]}}, "47,000 unknowns.*GiB"),
+        (
+            {"lattice": {"counts": [100], "steps_m": [[1, 0, 0]]}}
+            | {"sweep": {"start_hz": 1e8, "stop_hz": 2e8, "points": 5000}},
+            "50,000,000 S-parameters.*GiB",
+        ),
+    ],
+)
+def test_a_bad_study_is_named(keys, message):
+    with pytest.raises(ja.InputError, match=message):
+        report(**keys)
