@@ -193,11 +193,16 @@ def _with_units(header: list[str], row: list[str], known: Headings) -> list[str]
         return None
     merged = []
     for name, unit in zip(header, map(spelling, row), strict=False):
-        if spelling(name + unit) in known:
-            name = f"{name} {unit}"
-        elif spelling(name) in known and not (unit in _NO_UNIT or spelling(name).endswith(unit)):
+        last_word = spelling(re.split(r"[\s_(\[/]+", name)[-1])
+        if unit in _NO_UNIT or unit == last_word:
+            merged.append(name)
+        # Without the second test, `xm` over `m` would turn into millimetres.
+        elif spelling(name + unit) in known and not spelling(name).endswith(unit):
+            merged.append(f"{name} {unit}")
+        elif spelling(name) in known:
             return None
-        merged.append(name)
+        else:
+            merged.append(name)
     return merged
 
 
