@@ -20,6 +20,8 @@ from ._minimize import minimize
 from ._result import Result, Status
 from ._space_mapping_types import SpaceMapping
 
+Values = Array | np.ndarray
+
 _HOPS, _HOP_SIZE, _HOP_STEPS = 4, 0.03, 15
 
 
@@ -63,10 +65,11 @@ class Cube:
         return host_flat(_compiled_variables(self.bounds, unit))
 
     def tree(self, flat: np.ndarray) -> PyTree:
-        leaves, tree = jax.tree.flatten(self.bounds.lower)
+        leaves = jax.tree.leaves(self.bounds.lower)
         parts = np.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
         pairs = zip(parts, leaves, strict=True)
-        return tree.unflatten(part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in pairs)
+        shaped = [part.reshape(leaf.shape).astype(leaf.dtype) for part, leaf in pairs]
+        return jax.tree.unflatten(jax.tree.structure(self.bounds.lower), shaped)
 
     def step(self, to: np.ndarray, start: np.ndarray) -> np.ndarray:
         return (to - start - self.periodic * np.round(to - start)) * self.free
@@ -85,7 +88,7 @@ def host_flat(tree: PyTree) -> np.ndarray:
     return np.concatenate([np.ravel(np.asarray(leaf)) for leaf in jax.tree.leaves(tree)])
 
 
-def variables(bounds: Bounds, unit: Array) -> PyTree:
+def variables(bounds: Bounds, unit: Values) -> PyTree:
     return decode(bounds, jnp.where(flatten(bounds.periodic), unit % 1, unit))
 
 
@@ -93,24 +96,24 @@ _compiled_variables = jax.jit(variables)
 
 
 @eqx.filter_jit
-def respond(models: Models, unit: Array, auxiliary: Array) -> Array:
+def respond(models: Models, unit: Values, auxiliary: Values) -> Array:
     x, a = variables(models.bounds, unit), variables(models.auxiliary_bounds, auxiliary)
     return models.coarse(x, a)
 
 
 @eqx.filter_jit
-def score(models: Models, unit: Array, response: Array) -> Array:
+def score(models: Models, unit: Values, response: Values) -> Array:
     return jnp.asarray(models.loss(variables(models.bounds, unit), response))
 
 
-def surrogate_loss(unit: Array, models: Models, surrogate: Surrogate) -> Array:
+def surrogate_loss(unit: Values, models: Models, surrogate: Surrogate) -> Array:
     # Compiled in two parts, so that a call from the host reuses the coarse model's code.
     return _mapped_score(models, unit, respond(models, unit, surrogate.auxiliary), surrogate)
 
 
 @eqx.filter_jit
-def _mapped_score(models: Models, unit: Array, response: Array, surrogate: Surrogate) -> Array:
-    if surrogate.slope is not None:
+def _mapped_score(models: Models, unit: Any, response: Array, surrogate: Surrogate) -> Array:
+    if surrogate.offset is not None and surrogate.slope is not None:
         step = shortest(models.bounds, unit - surrogate.center)
         response = response + surrogate.offset + matmul(surrogate.slope, step)
     return score(models, unit, response)

@@ -192,6 +192,7 @@ def _template(elements: int, cells: int, dtype: Any) -> tuple[Mesh, np.ndarray]:
     with jax.ensure_compile_time_eval():
         fed, parasite = strip_dipole(1.0, 1.0, cells), plate(1.0, 1.0, (1, cells))
         strips = [
-            (fed if i == 1 else parasite).translated((2.0 * i, 0, 0)) for i in range(elements)
+            (fed if i == 1 else parasite).translated(np.array([2.0 * i, 0, 0]))
+            for i in range(elements)
         ]
         return merge(strips), np.asarray(fed.vertices, dtype)
