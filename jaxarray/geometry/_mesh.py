@@ -18,6 +18,8 @@ from ._topology import Topology, concatenate
 
 WELD_TOLERANCE = 1e-3
 
+Vector = Float[ArrayLike, "3"] | Sequence[float]
+
 
 class Mesh(eqx.Module):
     """A perfectly conducting surface of triangles, with its ports.
@@ -62,9 +64,9 @@ class Mesh(eqx.Module):
 
     def with_port(
         self,
-        position: Float[ArrayLike, "3"],
+        position: Vector,
         *,
-        direction: Float[ArrayLike, "3"] | None = None,
+        direction: Vector | None = None,
         width: float | None = None,
     ) -> "Mesh":
         """Add a delta gap along the line of inner edges through `position`.
@@ -93,12 +95,12 @@ class Mesh(eqx.Module):
             self, self.vertices, Topology(old.triangles, old.gaps, tuple(sides.tolist()))
         )
 
-    def translated(self, offset: Float[ArrayLike, "3"]) -> "Mesh":
+    def translated(self, offset: Vector) -> "Mesh":
         """The mesh moved by `offset`."""
         _, vertices, shift = namespace(self.vertices, as_vector("offset", offset))
         return self.with_vertices(vertices + shift.astype(vertices.dtype))
 
-    def rotated(self, axis: Float[ArrayLike, "3"], angle_deg: Float[ArrayLike, ""]) -> "Mesh":
+    def rotated(self, axis: Vector, angle_deg: Float[ArrayLike, ""]) -> "Mesh":
         """The mesh turned right-handedly about an axis through the origin."""
         xp, points, unit, angle = namespace(
             self.vertices, as_vector("axis", axis, True), as_array("angle_deg", angle_deg)

@@ -104,8 +104,9 @@ def find_gap(
         return sides.count[cut[0]] == 2, loose_ends(cut).size, sides.length[cut].sum()
 
     tied = np.flatnonzero(distances <= distances[nearest] + _IN_PLANE * sides.length[nearest])
-    headings = [sides.natural_direction(s) if direction is None else direction for s in tied]
-    cuts = [(sides.cut(s, h, allowed), h) for s, h in zip(tied, headings, strict=True)]
+    seeds = tied.tolist()
+    headings = [sides.natural_direction(s) if direction is None else direction for s in seeds]
+    cuts = [(sides.cut(s, h, allowed), h) for s, h in zip(seeds, headings, strict=True)]
     cut, heading = min(cuts, key=rank)
     if width is None and (loose := loose_ends(cut)).size:
         raise InputError(

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 from .._checks import as_array, namespace, require_count, require_positive
 from .._errors import InputError
 from ._inspect import require_triangle_count
-from ._mesh import Mesh, as_points, as_vector
+from ._mesh import Mesh, Vector, as_points, as_vector
 
 Length = Float[ArrayLike, ""]
 
@@ -119,7 +119,7 @@ def strip(
     width: Length,
     cells: int | Sequence[int] = 8,
     *,
-    normal: Float[ArrayLike, "3"] = (0, 1, 0),  # type: ignore[assignment]
+    normal: Vector = (0, 1, 0),
     closed: bool = False,
 ) -> Mesh:
     """A strip with no port along a polyline, with mitred bends.
@@ -134,7 +134,7 @@ def strip(
         path = xp.concatenate([path, path[:1]])
     elif xp is np and len(path) > 3 and np.abs(path[0] - path[-1]).max() < 1e-3 * width:
         raise InputError("the path ends where it starts; drop its last point and pass closed=True")
-    counts = [cells] * (len(path) - 1) if np.ndim(cells) == 0 else list(cells)  # type: ignore[arg-type]
+    counts: Any = [cells] * (len(path) - 1) if np.ndim(cells) == 0 else list(cells)  # type: ignore[arg-type]
     if len(path) < 2 or len(counts) != len(path) - 1:
         raise InputError("a strip needs two or more points, and one cell count for each segment")
     for count in counts:

@@ -53,6 +53,7 @@ def radiation_integrals(
     """∫ f·ê exp(+jk r̂·r) dS for ê = θ̂ and φ̂."""
     points, currents = (jnp.transpose(a, (2, 1, 0)) for a in samples[:2])
     parts = cos_sin(k * einsum("dx,xsn->dsn", frames[:, 0], points))
+    sums: list[Any]
     if points.shape[1] <= 12:  # a short sum written out fuses with the sines
         sums = [sum(p[:, None, s] * currents[:, s] for s in range(p.shape[1])) for p in parts]
     else:

@@ -91,8 +91,8 @@ def interaction(
         )
         local = (vector * (k / 4) - total / k).transpose(0, 2, 1, 3)
         local = local.reshape(3 * local.shape[1], -1)
-        rows = sum(test.scales[h, :, None] * local[test.sides[h]] for h in range(2)).T
-        return sum(source.scales[h, :, None] * rows[source.sides[h]] for h in range(2)).T
+        rows = jnp.add(*(test.scales[h, :, None] * local[test.sides[h]] for h in range(2))).T
+        return jnp.add(*(source.scales[h, :, None] * rows[source.sides[h]] for h in range(2))).T
 
     cosine, sine = map(assemble, _moments(test.corners, source.corners, k, level))
     return FREE_SPACE_IMPEDANCE / (4 * math.pi) * jax.lax.complex(sine, cosine)

@@ -43,7 +43,7 @@ def points_on(rule: Rule, corners: Corners) -> Float[Array, "xyz points triangle
     return einsum("qa,axt->xqt", rule.points.astype(corners.dtype), corners)
 
 
-def distance(squared: Array, scale: Array) -> tuple[Array, Array]:
+def distance(squared: Array, scale: Array | float) -> tuple[Array, Array]:
     """R and 1/R, both zero where two quadrature points coincide."""
     apart = squared > 1e-8 * scale
     inverse = jnp.where(apart, 1 / jnp.sqrt(jnp.where(apart, squared, 1)), 0)

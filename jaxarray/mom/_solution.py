@@ -174,6 +174,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
 @jax.jit
 def _waves(solution: Solution, line: Array) -> tuple[Array, Array]:
     volts, drop, scale = solution.port_voltages, line * solution.port_currents, 2 * jnp.sqrt(line)
+    assert solution._fed is not None
     return (volts + drop) * solution._fed / scale, (volts - drop) / scale
 
 

@@ -106,7 +106,7 @@ def _prepare(
 
 
 @eqx.filter_jit
-def _factor(radiators: Radiators, alike: Array) -> System:
+def _factor(radiators: Radiators, alike: Any) -> System:
     matrix = impedance_matrix(
         radiators.element,
         radiators.positions,

@@ -159,7 +159,7 @@ def pattern_3d(
         return np.stack(corners, axis=2).reshape(-1, 4, *grid.shape[2:])
 
     colors = ScalarMappable(scale, "viridis")
-    shades = colors.to_rgba(np.maximum(cells(level), scale.vmin).mean(axis=1))
+    shades = colors.to_rgba(np.maximum(cells(level), level.max() - range_db).mean(axis=1))
     edges = 0.85 * shades[:, :3]
     figure, ax = _axes(ax, "3d")
     ax.add_collection3d(
