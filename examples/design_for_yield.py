@@ -33,6 +33,6 @@ folder = Path(tempfile.mkdtemp(prefix="design_for_yield-", dir="results"))
 for name, design in (("nominal", nominal), ("robust", robust)):
     analysis = analyze_tolerances(problem, design.weights, key=fresh)
     print(f"{name}: the margin is {design.margin_db:.2f} dB. {analysis}")
-    figure = ja.plot.beam_patterns(problem, design.weights, tolerance=analysis, floor_db=-60)
+    figure = ja.plot.beam_patterns(problem, design.weights, analysis=analysis, range_db=60)
     figure.savefig(folder / f"{name}.png")
 print(f"Plots: {folder}")

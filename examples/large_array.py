@@ -14,11 +14,11 @@ wavelength = ja.SPEED_OF_LIGHT / 1.5e9
 dipole = ja.strip_dipole(0.47 * wavelength, 0.02 * wavelength)
 model = ja.ReducedModel(dipole, 1.5e9, min_gap=0.1 * wavelength)
 
-counts, steps = (side, side), wavelength * np.array([[0.5, 0, 0], [0, 0, 0.6]])
-positions = np.asarray(ja.geometry.lattice_positions(counts, steps))
+counts, pitches = (side, side), wavelength * np.array([[0.5, 0, 0], [0, 0, 0.6]])
+positions = np.asarray(ja.geometry.lattice_positions(counts, pitches))
 beam = ja.Directions.from_degrees(theta=90, phi=60)
 waves = np.exp(-2j * np.pi / wavelength * positions @ np.asarray(beam.unit_vectors))
-solution = model.solve_lattice(counts, steps).drive(waves=waves)
+solution = model.solve_lattice(counts, pitches).drive(waves=waves)
 
 reflection = np.abs(solution.active_reflection())
 print(f"Realised gain {ja.to_db(solution.realized_gain(beam)):.2f} dBi")

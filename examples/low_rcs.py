@@ -1,5 +1,6 @@
 """Move 16 dipoles for the lowest echo near broadside, and verify the design by the full solver."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -19,7 +20,7 @@ problem = LowRcsProblem(
     max_null_to_null_deg=20,
     max_side_lobe_dbi=-2.6,
 )
-design = design_low_rcs(problem, key=jax.random.key(0))
+design = design_low_rcs(problem, key=jax.random.key(0), steps=10 if "--quick" in sys.argv else None)
 
 print(design.message)
 for name, layout in (("uniform", design.uniform), ("designed", design.verified)):

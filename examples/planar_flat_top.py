@@ -15,7 +15,7 @@ side = 12 if "--quick" in sys.argv else 32
 
 frequency = 10e9
 positions = np.indices((side, side, 1)).reshape(3, -1).T * ja.SPEED_OF_LIGHT / frequency / 2
-response = Response.planar(positions, frequency, element=CosineElement())
+response = Response.planar(positions, frequency, element_pattern=CosineElement())
 
 # The skirt is as wide as two of the aperture's side lobes.
 top, skirt = np.array([0.25, 0.12]), 4 / side

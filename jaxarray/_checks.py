@@ -62,11 +62,12 @@ def require_count(name: str, value: Any, least: int = 1) -> None:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
 
 
-def require_key(key: Any) -> None:
+def require_key(key: Any) -> Array:
     if not isinstance(key, jax.Array) or not (
         jnp.issubdtype(key.dtype, jax.dtypes.prng_key) or key.dtype == jnp.uint32
     ):
         raise InputError(f"key must be a JAX random key such as jax.random.key(0), got {key!r}")
+    return key
 
 
 def namespace(*arrays: Any) -> tuple[Any, ...]:

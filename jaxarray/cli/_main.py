@@ -36,9 +36,22 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def compile_sooner() -> None:
+    """Select the older CPU code generator, which compiles a third sooner and runs as fast.
+
+    An unknown flag aborts XLA, so it is set only for the release that is known to have it.
+    """
+    from importlib.metadata import version
+
+    flag, flags = "--xla_cpu_use_fusion_emitters", os.environ.get("XLA_FLAGS", "")
+    if version("jaxlib") == "0.10.2" and flag not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {flag}=false".strip()
+
+
 def _configure_jax() -> None:
     import jax
 
+    compile_sooner()
     jax.config.update("jax_enable_x64", True)
     if jax.config.jax_compilation_cache_dir is None:
         try:

@@ -100,15 +100,15 @@ def _require_apart(elements: Sequence[Mesh], positions: np.ndarray) -> None:
 
 
 def lattice_positions(
-    counts: Sequence[int], steps: Float[ArrayLike, "axes 3"]
+    counts: Sequence[int], pitches: Float[ArrayLike, "axes 3"]
 ) -> Float[Array, "elements 3"]:
-    """A regular array centred on the origin: `counts[i]` elements, `steps[i]` (metres) apart.
+    """A regular array centred on the origin: `counts[i]` elements, `pitches[i]` (metres) apart.
 
     The last axis runs fastest, so results per element reshape to `counts`.
     """
-    xp, vectors = namespace(as_points("steps", steps))
+    xp, vectors = namespace(as_points("pitches", pitches))
     if np.shape(counts) != (len(vectors),):
-        raise InputError(f"give one count for each of the {len(vectors)} steps, got {counts!r}")
+        raise InputError(f"give one count for each of the {len(vectors)} pitches, got {counts!r}")
     for count in counts:
         require_count("counts", count)
     if (total := math.prod(map(int, counts))) > MAX_POSITIONS:

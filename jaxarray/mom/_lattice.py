@@ -40,11 +40,11 @@ def require_lattice_fits(counts: Sequence[int], order: int, dtype: Any) -> None:
         )
 
 
-def lattice_offsets(counts: tuple[int, ...], steps: Array) -> Float[Array, "pairs 3"]:
+def lattice_offsets(counts: tuple[int, ...], pitches: Array) -> Float[Array, "pairs 3"]:
     """One of each pair ±d of the lattice's non-zero offsets."""
     shape = tuple(2 * count - 1 for count in counts)
     index = jnp.indices(shape).reshape(len(counts), -1).T - np.array(counts) + 1
-    return matmul(index[: math.prod(shape) // 2].astype(steps.dtype), steps)
+    return matmul(index[: math.prod(shape) // 2].astype(pitches.dtype), pitches)
 
 
 def _apply(symbol: Array, x: Array) -> Array:

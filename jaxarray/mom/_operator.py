@@ -43,7 +43,9 @@ def _plan(topology: Topology, level: int) -> tuple[np.ndarray, np.ndarray, np.nd
     most = max(len(triangles) for triangles, _ in found)
     triangles = np.stack([np.resize(triangles, most) for triangles, _ in found])
     local = np.stack([inverse.reshape(2, size) for _, inverse in found])
-    return functions, triangles, (sides[functions].transpose(0, 2, 1) % 3) * most + local
+    local += (sides[functions].transpose(0, 2, 1) % 3) * most
+    # JAX remembers the type that it gave a cached array, which must suit either precision.
+    return functions.astype(np.int32), triangles, local.astype(np.int32)
 
 
 def tiles(mesh: Mesh, level: int) -> Tile:

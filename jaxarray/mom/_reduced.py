@@ -188,12 +188,12 @@ class ReducedModel(eqx.Module):
     def solve_lattice(
         self,
         counts: Sequence[int],
-        steps: Float[ArrayLike, "axes 3"],
+        pitches: Float[ArrayLike, "axes 3"],
         *,
         tolerance: float | None = None,
         max_iterations: int = 600,
     ) -> System:
-        """Prepare the regular array `lattice_positions(counts, steps)` for iterative solves.
+        """Prepare the regular array `lattice_positions(counts, pitches)` for iterative solves.
 
         Products run by FFT, so memory grows with the element count and not with its square.
         Each right-hand side takes a preconditioned GMRES solve down to the relative residual
@@ -201,7 +201,7 @@ class ReducedModel(eqx.Module):
         `ConvergenceError` or, when traced, gives NaN and `solution.valid == False`.
         """
         require_lattice_fits(counts, self.order, self._size.dtype)
-        positions = lattice_positions(counts, steps)
+        positions = lattice_positions(counts, pitches)
         if tolerance is None:
             tolerance = 1e-7 if self._size.dtype == np.float64 else 1e-4
         require_positive("tolerance", tolerance)
@@ -209,7 +209,7 @@ class ReducedModel(eqx.Module):
         system, misfits = _solve_lattice(
             self,
             tuple(map(int, counts)),
-            as_points("steps", steps),
+            as_points("pitches", pitches),
             positions,
             tolerance,
             max_iterations,
@@ -271,13 +271,13 @@ def _solve(model: ReducedModel, positions: Array) -> tuple[System, Array]:
 def _solve_lattice(
     model: ReducedModel,
     counts: tuple[int, ...],
-    steps: Array,
+    pitches: Array,
     positions: Array,
     tolerance: float,
     max_iterations: int,
 ) -> tuple[System, Array]:
     macro, dtype = model._macro, model._size.dtype
-    offsets = lattice_offsets(counts, steps.astype(dtype))
+    offsets = lattice_offsets(counts, pitches.astype(dtype))
     misfits = model._misfits(jax.lax.stop_gradient(offsets))
     equations = LatticeEquations(
         counts, macro.own_block, macro.coupling(offsets), tolerance, max_iterations

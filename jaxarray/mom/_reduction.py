@@ -91,11 +91,9 @@ class Reduction:
         rng = np.random.default_rng(1)
         self._steps = self._probe_steps(rng)
         offsets = np.concatenate([np.zeros((1, 3)), self._steps, 2 * self._steps])
-        dtype = element.vertices.dtype
-        blocks = element_blocks(
-            element, offsets.astype(dtype), np.asarray(k, dtype), self.level, ground
-        )
-        blocks = np.asarray(blocks, complex)
+        places, number = self.on_device((offsets, k))
+        filled = element_blocks(element, places, number, self.level, ground)
+        blocks = np.asarray(filled, complex)
         self._own, self._mutual = (blocks[0] + blocks[0].T) / 2, blocks[1:]
 
         self._towards, fields = all_around() if waves is None else waves

@@ -25,6 +25,7 @@ class Bounds(eqx.Module):
     periodic: PyTree[Bool[Array, "..."]]
 
     def __init__(self, lower: PyTree, upper: PyTree, *, periodic: PyTree = False) -> None:
+        tree: Any
         paths, tree = jax.tree.flatten_with_path(lower)
         if not paths:
             raise InputError("the bounds hold no variable")
@@ -77,6 +78,7 @@ def decode(bounds: Bounds, unit: Float[Array, " n"]) -> PyTree:
     flat = lower + unit * (upper - lower)
     # Rounding may overshoot; `clip` would halve the gradient on the bound.
     flat = flat - jax.lax.stop_gradient(jnp.maximum(flat - upper, 0))
+    tree: Any
     leaves, tree = jax.tree.flatten(bounds.lower)
     parts = jnp.split(flat, np.cumsum([leaf.size for leaf in leaves])[:-1])
     return tree.unflatten(
@@ -86,6 +88,7 @@ def decode(bounds: Bounds, unit: Float[Array, " n"]) -> PyTree:
 
 def encode(bounds: Bounds, x0: PyTree) -> Float[Array, "starts n"]:
     """From one starting point, or a batch along a leading axis, to rows of the unit cube."""
+    tree: Any
     limits, tree = jax.tree.flatten(bounds.lower)
     try:
         given = [as_array("x0", leaf) for leaf in tree.flatten_up_to(x0)]

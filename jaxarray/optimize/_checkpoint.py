@@ -72,7 +72,7 @@ class Checkpoint:
         stored = [self._arrays.get(f"{stage}_{index}") for index in range(len(leaves))]
         if any(a is None or a.shape != b.shape for a, b in zip(stored, leaves, strict=True)):
             raise self.mismatch("optimiser settings or constraints")
-        return jax.device_put(tree.unflatten(stored))
+        return jax.device_put(jax.tree.unflatten(tree, stored))
 
     def save(self, stage: str, run: Run) -> None:
         for index, leaf in enumerate(jax.tree.leaves(run)):

@@ -24,7 +24,7 @@ class _State(NamedTuple):
     log_weights: Float[Array, " k"]
     multipliers: Float[Array, " m"]
     stiffness: Float[Array, ""]
-    count: Array
+    taken: Array
 
 
 class Gradient(eqx.Module):
@@ -95,7 +95,7 @@ class Gradient(eqx.Module):
         angles = (state.angles + updates).astype(unit.dtype)
         calls = 1 + optax.tree.get(optimizer, "num_linesearch_steps", default=0)
         broken = ~jnp.isfinite(angles).all()
-        moved = state._replace(angles=angles, optimizer=optimizer, count=state.count + 1)
+        moved = state._replace(angles=angles, optimizer=optimizer, taken=state.taken + 1)
         point = objective.point(unit, values, limits)
         if len(values) == 1 and len(limits) == 0:
             flat = jnp.max(jnp.abs(gradient)) <= 10 * jnp.finfo(unit.dtype).eps * jnp.abs(value)
@@ -108,7 +108,7 @@ class Gradient(eqx.Module):
             jnp.maximum(log_weights, -20),
             jnp.maximum(state.multipliers + state.stiffness * limits, 0),
             jnp.minimum(2.5 * state.stiffness, _MAX_STIFFNESS),
-            moved.count,
+            moved.taken,
         )
-        round_ends = moved.count % self.round_steps == 0
+        round_ends = moved.taken % self.round_steps == 0
         return select(round_ends, renewed, moved), point, calls, jnp.where(broken, -1, 0)

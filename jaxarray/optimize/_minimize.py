@@ -1,6 +1,7 @@
 """One entry point for every method."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -107,12 +108,12 @@ def optimize(
         )
     bounds = objective.bounds
     first = method.search if isinstance(method, Hybrid) else method
+    origin: Any
     if isinstance(first, Gradient | SQP):
         stage, origin = "refine", _local_start(bounds, key, x0)
         run = start_refinement(first, objective, origin, steps)
     else:
-        require_key(key)
-        stage, origin = "search", first.init(bounds, steps=steps, key=key, x0=x0)
+        stage, origin = "search", first.init(bounds, steps=steps, key=require_key(key), x0=x0)
         run = start_search(origin, steps)
 
     driver = Driver(progress)

@@ -12,6 +12,7 @@ class Status(enum.IntEnum):
     `FINISHED`: all steps were taken. `CONVERGED`: the method met its stopping test early.
     `INFEASIBLE`: no point met the constraints. `NOT_FINITE`: the loss was never finite, or a
     local method met a NaN that it could not step around. `INTERRUPTED`: stopped by Ctrl-C.
+    `STALLED`: the steps of `space_map` died away short of its target.
     """
 
     FINISHED = 0
@@ -19,6 +20,7 @@ class Status(enum.IntEnum):
     INFEASIBLE = 2
     NOT_FINITE = 3
     INTERRUPTED = 4
+    STALLED = 5
 
 
 class Result(eqx.Module):

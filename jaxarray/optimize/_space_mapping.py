@@ -226,7 +226,7 @@ class _Run:
                 if self._is_old(unit) and self.target is None:
                     return self.result(Status.CONVERGED, "Converged")
                 if self._is_old(unit):
-                    return self.result(Status.INFEASIBLE, "Not converged: the steps died away")
+                    return self.result(Status.STALLED, "Not converged: the steps died away")
                 flat = self.cube.flat(unit)
                 call = self.book.call(flat, lambda x=flat: fine(self.cube.tree(x)), self.like)  # type: ignore[misc]
             self._record(call, residual, calls)

@@ -120,7 +120,7 @@ class SpaceMappingResult(eqx.Module):
         response: Their fine response.
         met: Whether `value` is at most the target or, with no target, the run converged.
         message: How the run ended.
-        status: `CONVERGED` if met; `FINISHED` if the fine calls ran out; `INFEASIBLE` if the
+        status: `CONVERGED` if met; `FINISHED` if the fine calls ran out; `STALLED` if the
             steps died away short of the target; `NOT_FINITE` if a model failed; `INTERRUPTED`.
         history: The fine loss of each iteration.
         iterations: The record of each.

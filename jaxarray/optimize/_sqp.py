@@ -34,7 +34,7 @@ class _State(NamedTuple):
     penalty: Float[Array, ""]
     predicted: Float[Array, ""]
     recent: Float[Array, "3 2"]
-    count: Array
+    taken: Array
 
 
 class SQP(eqx.Module):
@@ -66,7 +66,7 @@ class SQP(eqx.Module):
             penalty=jnp.asarray(3, dtype),
             predicted=jnp.zeros((), dtype),
             recent=jnp.zeros((3, 2), dtype),
-            count=jnp.zeros((), jnp.int32),
+            taken=jnp.zeros((), jnp.int32),
         )
 
     def _step(self, objective: Objective, state: _State) -> tuple[_State, Point, Array, Array]:
@@ -78,7 +78,7 @@ class SQP(eqx.Module):
         differentiate = jax.jacrev if len(state.scales) <= len(unit) else jax.jacfwd
         jacobian, (values, limits) = differentiate(stacked, has_aux=True)(unit)
         is_loss = jnp.arange(len(state.scales)) < len(values)
-        first = state.count == 0
+        first = state.taken == 0
         scales = jnp.where(first, _scales(jacobian, is_loss), state.scales)
         trial = _Linearised(
             unit, jnp.concatenate([values, limits]) / scales, jacobian / scales[:, None]
@@ -99,8 +99,8 @@ class SQP(eqx.Module):
 def _scales(jacobian: Array, is_loss: Array) -> Array:
     """One scale for the loss and one for the constraints, so that their units do not matter."""
     slopes = jnp.max(jnp.abs(jacobian), axis=1)
-    steepest = (jnp.max(jnp.where(group, slopes, 0)) for group in (is_loss, ~is_loss))
-    scales = jnp.where(is_loss, *steepest)
+    of_loss, of_limits = (jnp.max(jnp.where(group, slopes, 0)) for group in (is_loss, ~is_loss))
+    scales = jnp.where(is_loss, of_loss, of_limits)
     return jnp.where(scales > 0, scales, 1)
 
 
@@ -113,7 +113,7 @@ def _levels(terms: Array, is_loss: Array) -> Float[Array, "2"]:
 
 def _judge(state: _State, trial: _Linearised, is_loss: Array, finite: Array) -> _State:
     """Accept or refuse the trial point, and learn the curvature from it either way."""
-    first, level = state.count == 0, _levels(trial.terms, is_loss)
+    first, level = state.taken == 0, _levels(trial.terms, is_loss)
     merits = state.recent[:, 0] + state.penalty * state.recent[:, 1]
     merit = level[0] + state.penalty * level[1]
     # Comparing with the worst recent merit lets full steps follow a curved constraint.
@@ -129,7 +129,7 @@ def _judge(state: _State, trial: _Linearised, is_loss: Array, finite: Array) -> 
         recent=jnp.where(accepted, recent, state.recent),
         hessian=jnp.where(jnp.isfinite(hessian).all(), hessian, state.hessian),
         radius=jnp.where(accepted, grown, 0.35 * length),
-        count=state.count + 1,
+        taken=state.taken + 1,
     )
 
 

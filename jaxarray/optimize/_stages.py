@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from ._gradient import Gradient
 from ._hybrid import Hybrid, distinct_leaders
@@ -87,7 +87,7 @@ def unfinished(run: Run) -> Array:
 
 
 @eqx.filter_jit
-def advance(method: Any, objective: Objective, run: Run, until: Int[Array, ""]) -> Run:
+def advance(method: Any, objective: Objective, run: Run, until: Int[ArrayLike, ""]) -> Run:
     """Take steps up to number `until`, in one compiled loop that serves any stretch of the run."""
     return jax.lax.while_loop(
         lambda run: unfinished(run) & (run.step < until),

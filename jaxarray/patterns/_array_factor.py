@@ -20,18 +20,20 @@ Element = Callable[[Directions], Inexact[Array, "..."]]
 _CHUNK_ENTRIES = 2**21
 
 
-def element_values(element: Element, directions: Directions) -> Array:
-    if not callable(element):
-        raise InputError("element must be a function of Directions, such as CosineElement()")
-    values = jnp.asarray(element(directions))
+def element_values(element_pattern: Element, directions: Directions) -> Array:
+    if not callable(element_pattern):
+        raise InputError(
+            "element_pattern must be a function of Directions, such as CosineElement()"
+        )
+    values = jnp.asarray(element_pattern(directions))
     if values.shape != directions.shape:
         raise InputError(
-            f"element must return one field value per direction, of shape {directions.shape}, "
+            f"element_pattern must return one field value per direction, of shape {directions.shape}, "
             f"but returned {values.shape}"
         )
     host = concrete(values)
     if host is not None and not np.isfinite(host).all():
-        raise InputError("element returned NaN or infinity; guard its poles and nulls")
+        raise InputError("element_pattern returned NaN or infinity; guard its poles and nulls")
     return values
 
 
@@ -56,15 +58,19 @@ def element_fields(
     frequency: Float[ArrayLike, ""],
     directions: Directions,
     *,
-    element: Element | None = None,
+    element_pattern: Element | None = None,
 ) -> Complex[Array, "*shape n"]:
-    """Each element's far field per unit weight: element(r̂) · exp(+jk r̂·position).
+    """Each element's far field per unit weight: element_pattern(r̂) · exp(+jk r̂·position).
 
-    `element` is any function from directions to a field amplitude; the default is isotropic.
+    `element_pattern` is any function from directions to a field amplitude; the default is isotropic.
     """
     require_directions(directions)
     fields = _phasors(wavenumber(frequency) * as_positions(positions), directions)
-    return fields if element is None else fields * element_values(element, directions)[..., None]
+    return (
+        fields
+        if element_pattern is None
+        else fields * element_values(element_pattern, directions)[..., None]
+    )
 
 
 def array_factor(
@@ -73,7 +79,7 @@ def array_factor(
     directions: Directions,
     *,
     weights: Inexact[ArrayLike, "*batch n"] | None = None,
-    element: Element | None = None,
+    element_pattern: Element | None = None,
 ) -> Complex[Array, "..."]:
     """The complex far field Σ weight · exp(+jk r̂·position), times the element's pattern.
 
@@ -82,7 +88,7 @@ def array_factor(
     require_directions(directions)
     scaled = wavenumber(frequency) * as_positions(positions)
     field = _sum_phasors(scaled, directions, _weights_or_ones(weights, scaled))
-    return field if element is None else field * element_values(element, directions)
+    return field if element_pattern is None else field * element_values(element_pattern, directions)
 
 
 def steering_weights(
@@ -98,25 +104,27 @@ def directivity(
     directions: Directions,
     *,
     weights: Inexact[ArrayLike, "*batch n"] | None = None,
-    element: Element | None = None,
-    order: int | None = None,
+    element_pattern: Element | None = None,
+    resolution: int | None = None,
 ) -> Float[Array, "..."]:
     """Directivity over the whole sphere, as a power ratio.
 
-    It is exact for isotropic elements. With an `element` the radiated power is integrated with
-    `order` Gauss points in θ per hemisphere. The default suits the array's size; give `order`
+    It is exact for isotropic elements. With an `element_pattern` the radiated power is integrated with
+    `resolution` Gauss points in θ per hemisphere. The default suits the array's size; give `resolution`
     (k × the array's radius + 24 is enough) when positions or frequency are traced.
     """
-    field = array_factor(positions, frequency, directions, weights=weights, element=element)
+    field = array_factor(
+        positions, frequency, directions, weights=weights, element_pattern=element_pattern
+    )
     scaled = wavenumber(frequency) * as_positions(positions)
     drive = _weights_or_ones(weights, scaled)
-    if element is None:
+    if element_pattern is None:
         mean = _mean_isotropic_power(scaled, drive)
     else:
-        order = _default_order(positions, frequency) if order is None else order
-        require_count("order", order, 2)
-        sphere, share = _sphere_rule(order, scaled.dtype)
-        power = abs2(_sum_phasors(scaled, sphere, drive) * element_values(element, sphere))
+        resolution = _default_order(positions, frequency) if resolution is None else resolution
+        require_count("resolution", resolution, 2)
+        sphere, share = _sphere_rule(resolution, scaled.dtype)
+        power = abs2(_sum_phasors(scaled, sphere, drive) * element_values(element_pattern, sphere))
         mean = jnp.sum(power * share, axis=(-2, -1))
     host = concrete(mean)
     if host is not None and not (host > 0).all():
@@ -144,15 +152,15 @@ def _default_order(positions: Any, frequency: Any) -> int:
     if points is None or k is None:
         raise InputError(
             "directivity cannot size its quadrature from traced positions or frequency; "
-            "pass order, at least k × the array's radius + 24"
+            "pass resolution, at least k × the array's radius + 24"
         )
     return int(k * np.linalg.norm(points - points.mean(axis=0), axis=1).max()) + 24
 
 
-def _sphere_rule(order: int, dtype: Any) -> tuple[Directions, np.ndarray]:
+def _sphere_rule(resolution: int, dtype: Any) -> tuple[Directions, np.ndarray]:
     """Split at the horizon, where the pattern of an element over a ground plane has a kink."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
+    nodes, weights = np.polynomial.legendre.leggauss(resolution)
     theta = np.concatenate([nodes + 1, nodes + 3]) * (np.pi / 4)
-    phi = np.arange(3 * order) * (2 * np.pi / (3 * order))
+    phi = np.arange(3 * resolution) * (2 * np.pi / (3 * resolution))
     share = np.tile(weights, 2) * np.sin(theta) * (np.pi / 8) / len(phi)
     return Directions(theta[:, None].astype(dtype), phi.astype(dtype)), share[:, None].astype(dtype)

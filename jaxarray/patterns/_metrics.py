@@ -25,7 +25,7 @@ class BeamMetrics(eqx.Module):
         side_lobe_db: The highest level outside the first nulls, relative to the peak; −300 dB
             if nothing lies outside them.
         half_power_width_deg: The width at half the peak power.
-        null_width_deg: The width between the first minima beyond the half-power points, so that
+        null_to_null_deg: The width between the first minima beyond the half-power points, so that
             ripple on a shaped beam is not taken for side lobes.
         side_lobe_width_deg: The width of the main beam at the side-lobe level.
     """
@@ -33,7 +33,7 @@ class BeamMetrics(eqx.Module):
     peak_deg: Float[Array, "*batch"]
     side_lobe_db: Float[Array, "*batch"]
     half_power_width_deg: Float[Array, "*batch"]
-    null_width_deg: Float[Array, "*batch"]
+    null_to_null_deg: Float[Array, "*batch"]
     side_lobe_width_deg: Float[Array, "*batch"]
 
 

@@ -52,11 +52,9 @@ class Response(eqx.Module):
         self,
         fields: Inexact[ArrayLike, "m ... n"] | Separable,
         coordinates: Float[ArrayLike, "m ..."],
-        *,
-        _spacing_wavelengths: float | None = None,
     ) -> None:
         self.coordinates = points = as_array("coordinates", coordinates)
-        self._spacing_wavelengths = _spacing_wavelengths
+        self._spacing_wavelengths = None
         if points.ndim == 0 or points.shape[1:] not in ((), (2,)) or len(points) < 2:
             raise InputError(
                 "coordinates must be two or more angles (m,) or (u, v) points (m, 2), "
@@ -70,7 +68,7 @@ class Response(eqx.Module):
         elements: int,
         spacing_wavelengths: float = 0.5,
         *,
-        element: Element | None = None,
+        element_pattern: Element | None = None,
         step_deg: float = 0.01,
     ) -> "Response":
         """An evenly spaced line along z, centred on the origin, over θ = 0° to 180° at φ = 0."""
@@ -81,9 +79,13 @@ class Response(eqx.Module):
         theta = np.arange(intervals + 1) * 180 / intervals
         z = (np.arange(elements) - (elements - 1) / 2) * spacing
         fields = np.exp(2j * np.pi * np.outer(np.cos(np.radians(theta)), z))
-        if element is not None:
-            fields = fields * element_values(element, Directions.from_degrees(theta))[:, None]
-        return cls(fields, theta, _spacing_wavelengths=spacing)
+        if element_pattern is not None:
+            fields = (
+                fields * element_values(element_pattern, Directions.from_degrees(theta))[:, None]
+            )
+        response = cls(fields, theta)
+        object.__setattr__(response, "_spacing_wavelengths", spacing)
+        return response
 
     @classmethod
     def planar(
@@ -91,7 +93,7 @@ class Response(eqx.Module):
         positions: Float[ArrayLike, "n 3"],
         frequency: float,
         *,
-        element: Element | None = None,
+        element_pattern: Element | None = None,
         step: float | None = None,
     ) -> "Response":
         """An array in a plane of constant z, over the visible disc u² + v² ≤ 1.
@@ -118,8 +120,8 @@ class Response(eqx.Module):
         samples = np.array(np.nonzero(axis[:, None] ** 2 + axis**2 <= 1 + 1e-12))
         uv = axis[samples.T]
         gain: Any = np.ones(len(uv))
-        if element is not None:
-            gain = element_values(element, Directions.from_uv(*uv.T))
+        if element_pattern is not None:
+            gain = element_values(element_pattern, Directions.from_uv(*uv.T))
         (x, column), (y, row) = (
             np.unique(points[:, i].round(9), return_inverse=True) for i in (0, 1)
         )

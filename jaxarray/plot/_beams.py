@@ -25,13 +25,13 @@ def beam_patterns(
     problem: BeamProblem,
     weights: Inexact[ArrayLike, "*beams n"],
     *,
-    tolerance: ToleranceAnalysis | None = None,
-    floor_db: float | None = None,
+    analysis: ToleranceAnalysis | None = None,
+    range_db: float | None = None,
 ) -> Figure:
     """Each beam's pattern on its mask, with the forbidden levels shaded.
 
     A (u, v) pattern is drawn as a map, with cuts through the mask's centre. On a cut,
-    `tolerance` adds the band between the analysis's lowest and highest percentiles.
+    `analysis` adds the band between the analysis's lowest and highest percentiles.
     """
     rows = beam_weights(problem, weights)
     points = np.asarray(problem.response.coordinates)
@@ -44,7 +44,7 @@ def beam_patterns(
         level = 10 * np.log10(np.maximum(power / power.max(), 1e-30))
         curves = np.array([level, tightest(limits, -1), tightest(limits, 1)])
         deepest = min(curves[1:][np.isfinite(curves[1:])].min() - max(check.margin_db, 0), -20)
-        floor = 10 * np.floor(deepest / 10 - 1) if floor_db is None else floor_db
+        floor = 10 * np.floor(deepest / 10 - 1) if range_db is None else -range_db
         verdict = "met" if check.met else "not met"
         panel.suptitle(f"{beam.name}: {verdict}, margin {check.margin_db:.2f} dB")
         if planar:
@@ -52,8 +52,8 @@ def beam_patterns(
             continue
         ax = panel.subplots()
         _draw_cut(ax, points, curves, floor, "Angle (°)")
-        if tolerance is not None:
-            _draw_envelope(ax, tolerance, index)
+        if analysis is not None:
+            _draw_envelope(ax, analysis, index)
         if not check.met:
             at = np.abs(points - check.worst.at).argmin()
             ax.plot(points[at], max(level[at], floor), "x", color="C3", label="worst miss")
@@ -72,11 +72,11 @@ def _draw_cut(ax: Any, along: np.ndarray, curves: np.ndarray, floor: float, labe
     ax.grid(alpha=0.3)
 
 
-def _draw_envelope(ax: Any, tolerance: ToleranceAnalysis, beam: int) -> None:
-    angles = np.asarray(tolerance.coordinates)
+def _draw_envelope(ax: Any, analysis: ToleranceAnalysis, beam: int) -> None:
+    angles = np.asarray(analysis.coordinates)
     order = np.argsort(angles)
-    band = np.asarray(tolerance.envelopes_db)[:, beam][:, order]
-    label = f"percentiles {min(tolerance.percentiles):g} to {max(tolerance.percentiles):g}"
+    band = np.asarray(analysis.envelopes_db)[:, beam][:, order]
+    label = f"percentiles {min(analysis.percentiles):g} to {max(analysis.percentiles):g}"
     ax.fill_between(
         angles[order], band.min(axis=0), band.max(axis=0), color="C1", alpha=0.4, lw=0, label=label
     )

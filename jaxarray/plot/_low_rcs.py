@@ -21,9 +21,9 @@ __all__ = [
     "pattern_multiplication",
 ]
 
-_BEFORE = {"color": "0.6", "linewidth": 1.0, "label": "uniform"}
-_AFTER = {"color": "C0", "linewidth": 1.5, "label": "designed"}
-_LIMIT = {"color": "C3", "linewidth": 1.0, "linestyle": "--"}
+_BEFORE: dict[str, Any] = {"color": "0.6", "linewidth": 1.0, "label": "uniform"}
+_AFTER: dict[str, Any] = {"color": "C0", "linewidth": 1.5, "label": "designed"}
+_LIMIT: dict[str, Any] = {"color": "C3", "linewidth": 1.0, "linestyle": "--"}
 
 
 def _draw_layout(ax: Any, design: LowRcsDesign) -> None:
@@ -32,7 +32,11 @@ def _draw_layout(ax: Any, design: LowRcsDesign) -> None:
     for layout, style in ((design.uniform, _BEFORE), (design.verified, _AFTER)):
         placed = (np.asarray(layout.positions)[:, None, None] + corners) / wavelength
         alpha = 1.0 if style is _AFTER else 0.35
-        ax.add_collection(PolyCollection(placed[..., ::2].reshape(-1, 3, 2), alpha=alpha, **style))
+        ax.add_collection(
+            PolyCollection(
+                placed[..., ::2].reshape(-1, 3, 2), alpha=alpha, **style | {"linewidth": 0.4}
+            )
+        )
     ax.margins(0.02, 0.15)
     ax.autoscale_view()
     ax.set(xlabel="x (wavelengths)", ylabel="z (wavelengths)", title="Layout", aspect="equal")

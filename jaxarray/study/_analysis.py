@@ -30,16 +30,16 @@ class LatticeSection(Section):
     """A regular array about `center`."""
 
     counts: list[PositiveInt]
-    steps_wavelengths: list[Vector] | None = None
-    steps_m: list[Vector] | None = None
+    pitches_wavelengths: list[Vector] | None = None
+    pitches_m: list[Vector] | None = None
     center_wavelengths: Vector | None = None
     center_m: Vector | None = None
 
     @model_validator(mode="after")
-    def _has_steps(self) -> Self:
+    def _has_pitches(self) -> Self:
         is_given(self, "center")
-        if not is_given(self, "steps"):
-            raise ValueError("a lattice needs steps_wavelengths or steps_m, one for each count")
+        if not is_given(self, "pitches"):
+            raise ValueError("a lattice needs pitches_wavelengths or pitches_m, one for each count")
         return self
 
 
@@ -115,10 +115,10 @@ class AnalysisStudy(Study):
         wavelength = SPEED_OF_LIGHT / self.frequency_hz
         positions = in_metres(self, "positions", wavelength)
         if self.lattice is not None:
-            steps, center = (
-                in_metres(self.lattice, key, wavelength) for key in ("steps", "center")
+            pitches, center = (
+                in_metres(self.lattice, key, wavelength) for key in ("pitches", "center")
             )
-            positions = np.asarray(lattice_positions(self.lattice.counts, steps))
+            positions = np.asarray(lattice_positions(self.lattice.counts, pitches))
             positions = positions if center is None else positions + center
         positions = np.zeros((1, 3)) if positions is None else positions
         if self.element is None:

@@ -14,7 +14,7 @@ from ..synthesis._beams._design import check_beams
 
 Files = dict[str, Callable[[Path], object]]
 
-_METRICS = ("peak_deg", "side_lobe_db", "half_power_width_deg", "null_width_deg")
+_METRICS = ("peak_deg", "side_lobe_db", "half_power_width_deg", "null_to_null_deg")
 _MAX_ROWS = 40_000
 
 
@@ -67,10 +67,10 @@ def beam_files(
     problem: BeamProblem,
     weights: np.ndarray,
     *,
-    tolerance: ToleranceAnalysis | None = None,
+    analysis: ToleranceAnalysis | None = None,
     positions: np.ndarray | None = None,
 ) -> Files:
-    """Patterns and weights as CSV and PNG, and the envelopes of a tolerance analysis."""
+    """Patterns and weights as CSV and PNG, and the envelopes of a analysis analysis."""
     from ..plot._beams import beam_patterns, element_weights
 
     names = [beam.name for beam in problem.beams]
@@ -89,13 +89,13 @@ def beam_files(
     files: Files = {
         "pattern.csv": partial(write_table, columns=pattern),
         "weights.csv": partial(write_table, columns=drive),
-        "pattern.png": beam_patterns(problem, weights, tolerance=tolerance).savefig,
+        "pattern.png": beam_patterns(problem, weights, analysis=analysis).savefig,
         "weights.png": element_weights(weights, positions=positions, names=names).savefig,
     }
-    if tolerance is not None:
-        columns = _axes(np.asarray(tolerance.coordinates))
-        envelopes = np.asarray(tolerance.envelopes_db)
-        for rank, rows in zip(tolerance.percentiles, envelopes, strict=True):
+    if analysis is not None:
+        columns = _axes(np.asarray(analysis.coordinates))
+        envelopes = np.asarray(analysis.envelopes_db)
+        for rank, rows in zip(analysis.percentiles, envelopes, strict=True):
             columns |= {f"{n} p{rank:g}_db": r.round(4) for n, r in zip(names, rows, strict=True)}
         files["envelopes.csv"] = partial(write_table, columns=columns)
     return files

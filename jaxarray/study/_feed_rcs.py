@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from .._errors import AccuracyWarning, InputError
-from .._units import SPEED_OF_LIGHT, from_db, to_db
+from .._units import SPEED_OF_LIGHT, to_db
 from ..feed import ApproximateModel, DipoleArray, ParallelFeed, RigorousModel
 from ..geometry._directions import Directions
 from ..io._table_writer import write_table
@@ -159,7 +159,7 @@ class FeedRcsStudy(Study):
             mode=design.mode,
             shared=[_IMPEDANCES[key] for key in design.shared],
             max_gain_loss_db=design.max_gain_loss_db,
-            max_rcs=None if design.max_rcs_db is None else float(from_db(design.max_rcs_db)),
+            max_rcs_dbsm=design.max_rcs_db,
         )
 
     def _solved(self, dipoles: DipoleArray, feed: ParallelFeed) -> tuple[Any, bool, str]:
@@ -237,7 +237,7 @@ def _save(figure: Any, path: Path) -> None:
 
 def _design_figures(design: FeedDesign) -> tuple[dict[str, Any], list[list[Any]]]:
     peaks = ("initial_peak_rcs", "peak_rcs", "initial_peak_total_rcs", "peak_total_rcs")
-    levels = {f"{name}_db": float(to_db(getattr(design, name))) for name in peaks}
+    levels = {f"{name}_db": float(getattr(design, f"{name}_dbsm")) for name in peaks}
     before, after, total_before, total_after = levels.values()
     data = {
         # Complex throughout, so that the values can go back into a study as they are.

@@ -67,6 +67,8 @@ def _validate(data: Any) -> Study:
             near = [k for k in data if suggestion(k, [key]).startswith("did")]
             hint = f" (is {near[0]!r} a misspelling?)" if near else ""
             raise InputError(f"the key {key!r} is missing{hint}; add a line like {key} = {example}")
+    if isinstance(data["version"], str):
+        raise InputError("version is a number, without quotes; write version = 1")
     if data["version"] != 1:
         raise InputError(
             f"version {data['version']!r} is unknown; this jaxarray reads version = 1, "

@@ -118,9 +118,11 @@ class PatternStudy(Study):
     def _problem(self) -> BeamProblem:
         positions, element = self._positions(), self._element()
         if isinstance(self.elements, int) and isinstance(self.spacing_wavelengths, float):
-            response = Response.linear(self.elements, self.spacing_wavelengths, element=element)
+            response = Response.linear(
+                self.elements, self.spacing_wavelengths, element_pattern=element
+            )
         else:
-            response = Response.planar(positions, SPEED_OF_LIGHT, element=element)
+            response = Response.planar(positions, SPEED_OF_LIGHT, element_pattern=element)
         errors = self.tolerances.build() if self.tolerances and self.tolerances.optimize else None
         return build_problem(response, self.beams, self.variables, errors)
 
@@ -157,7 +159,11 @@ class PatternStudy(Study):
         at = np.asarray(problem.response.coordinates)[top]
         peak = Directions.from_uv(*at) if at.ndim else Directions.from_degrees(at)
         ratio = directivity(
-            self._positions(), SPEED_OF_LIGHT, peak, weights=weights, element=self._element()
+            self._positions(),
+            SPEED_OF_LIGHT,
+            peak,
+            weights=weights,
+            element_pattern=self._element(),
         )
         return 10 * np.log10(float(ratio))
 
@@ -173,12 +179,12 @@ class PatternStudy(Study):
             context.progress("tolerances", 0, 1)
         weights, planar = np.asarray(design.weights), isinstance(self.elements, tuple)
         key = jax.random.fold_in(jax.random.key(context.seed), 1)
-        analysis, message = design.tolerance, report.message
+        analysis, message = design.analysis, report.message
         if analysis is None or section.trials is not None:
             trials = section.trials or (200 if planar else 2000)
             analysis = analyze_tolerances(problem, weights, section.build(), key=key, trials=trials)
             message = f"{message.partition(' The yield is')[0]} {analysis}"
-        files = beam_files(problem, weights, tolerance=analysis, positions=self._map())
+        files = beam_files(problem, weights, analysis=analysis, positions=self._map())
         if not planar:
             table = sensitivity_table(problem, weights, key=key)
             files["sensitivity.csv"] = partial(write_table, columns=table)

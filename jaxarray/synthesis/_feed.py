@@ -47,7 +47,7 @@ class FeedProblem(eqx.Module):
         mode: Lower the `"total"` RCS, or the `"antenna"` mode, which holds the feed's lobes.
         shared: Impedances that take one value for all devices. The others vary device by device.
         max_gain_loss_db: The most realised gain that any scan may lose.
-        max_rcs: An optional goal for the peak, in m², which decides `met`.
+        max_rcs_dbsm: An optional goal for the peak, which decides `met`.
     """
 
     dipoles: DipoleArray
@@ -57,7 +57,7 @@ class FeedProblem(eqx.Module):
     sector_deg: Float[Array, "ranges 2"]
     phi_deg: Float[Array, " cuts"]
     max_gain_loss_db: Float[Array, ""]
-    max_rcs: Float[Array, ""] | None
+    max_rcs_dbsm: Float[Array, ""] | None
     _bounds: Bounds
     mode: str = eqx.field(static=True)
 
@@ -74,7 +74,7 @@ class FeedProblem(eqx.Module):
         mode: str = "total",
         shared: Sequence[str] = (),
         max_gain_loss_db: float = 0.5,
-        max_rcs: float | None = None,
+        max_rcs_dbsm: float | None = None,
     ) -> None:
         require_instance("dipoles", dipoles, DipoleArray)
         require_feed(feed, dipoles.elements)
@@ -90,7 +90,7 @@ class FeedProblem(eqx.Module):
             raise InputError("scans and phi_deg must each hold at least one angle")
         self.sector_deg = _sector(sector_deg)
         self.max_gain_loss_db = scalar("max_gain_loss_db", max_gain_loss_db)
-        self.max_rcs = None if max_rcs is None else positive_scalar("max_rcs", max_rcs)
+        self.max_rcs_dbsm = None if max_rcs_dbsm is None else scalar("max_rcs_dbsm", max_rcs_dbsm)
         self._bounds = _bounds(dipoles, feed, vary, [shared] if isinstance(shared, str) else shared)
 
 
@@ -100,10 +100,10 @@ class FeedDesign(eqx.Module):
     Attributes:
         dipoles: The array, with its new spacing if that was varied.
         feed: The feed, with its new impedances.
-        peak_rcs: Of the problem's mode, over the sector and all scans, in m².
-        initial_peak_rcs: The same before the design.
-        peak_total_rcs: Of the structural and antenna modes together, in m².
-        initial_peak_total_rcs: The same before the design.
+        peak_rcs_dbsm: Of the problem's mode, over the sector and all scans.
+        initial_peak_rcs_dbsm: The same before the design.
+        peak_total_rcs_dbsm: Of the structural and antenna modes together.
+        initial_peak_total_rcs_dbsm: The same before the design.
         gain_loss_db: The realised gain lost at each scan; negative where it rose.
         history: The best peak on the search grid after each step, in m².
         evaluations: How many candidates were evaluated.
@@ -113,10 +113,10 @@ class FeedDesign(eqx.Module):
 
     dipoles: DipoleArray
     feed: ParallelFeed
-    peak_rcs: Float[Array, ""]
-    initial_peak_rcs: Float[Array, ""]
-    peak_total_rcs: Float[Array, ""]
-    initial_peak_total_rcs: Float[Array, ""]
+    peak_rcs_dbsm: Float[Array, ""]
+    initial_peak_rcs_dbsm: Float[Array, ""]
+    peak_total_rcs_dbsm: Float[Array, ""]
+    initial_peak_total_rcs_dbsm: Float[Array, ""]
     gain_loss_db: Float[Array, " scans"]
     history: Float[Array, " steps"]
     evaluations: int = eqx.field(static=True)
@@ -287,10 +287,10 @@ def design_feed(
     return FeedDesign(
         dipoles=dipoles,
         feed=feed,
-        peak_rcs=final.max(),
-        initial_peak_rcs=initial.max(),
-        peak_total_rcs=final_total.max(),
-        initial_peak_total_rcs=initial_total.max(),
+        peak_rcs_dbsm=to_db(final.max()),
+        initial_peak_rcs_dbsm=to_db(initial.max()),
+        peak_total_rcs_dbsm=to_db(final_total.max()),
+        initial_peak_total_rcs_dbsm=to_db(initial_total.max()),
         gain_loss_db=gain_loss_db,
         history=found.history * scale,
         evaluations=int(found.evaluations),
@@ -309,8 +309,8 @@ def _verdict(problem: FeedProblem, peak: Array, initial: Array, lost_db: float) 
     missed = []
     if not (excess := lost_db - float(problem.max_gain_loss_db)) <= _GAIN_TOLERANCE_DB:
         missed.append(f"the limit on lost gain is missed by {excess:.3f} dB")
-    if problem.max_rcs is not None and not peak <= problem.max_rcs:
-        missed.append(f"the limit on RCS is missed by {to_db(peak / problem.max_rcs):.2f} dB")
+    if problem.max_rcs_dbsm is not None and not to_db(peak) <= problem.max_rcs_dbsm:
+        missed.append(f"the limit on RCS is missed by {to_db(peak) - problem.max_rcs_dbsm:.2f} dB")
     outcome = (
         f"The peak {'antenna-mode' if problem.mode == 'antenna' else 'total'} RCS "
         f"{_moved(float(to_db(peak) - to_db(initial)))}, and the gain at the worst scan "

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import jaxarray as ja
 from jaxarray.geometry import merge, monopole, plate, repair_mesh
 from tests import nec_peer
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 F, ETA = ja.SPEED_OF_LIGHT, 376.730313412
 degrees = ja.Directions.from_degrees

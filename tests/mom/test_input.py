@@ -9,7 +9,6 @@ import pytest
 import jaxarray as ja
 from jaxarray.geometry import loop, merge, monopole, plate
 from jaxarray.mom._validation import check_frequencies
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 F = ja.SPEED_OF_LIGHT
 DIPOLE = ja.strip_dipole(0.5, 0.02)

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxarray as ja
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 F = ja.SPEED_OF_LIGHT
 DIPOLE = ja.strip_dipole(0.5, 0.02)

@@ -9,7 +9,6 @@ import pytest
 
 import jaxarray as ja
 from tests import nec_peer
-from tests.feed.conftest import quick_compilation  # noqa: F401
 from tests.mom import mie
 
 F = ja.SPEED_OF_LIGHT

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import jaxarray as ja
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 F = ja.SPEED_OF_LIGHT
 DIPOLE = ja.strip_dipole(0.5, 0.02)

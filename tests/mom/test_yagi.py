@@ -7,7 +7,6 @@ import pytest
 
 import jaxarray as ja
 from tests import nec_peer
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 
 def test_nec_confirms_the_gain_and_its_rise(root):

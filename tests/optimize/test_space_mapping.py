@@ -101,7 +101,7 @@ def test_output_mapping_mends_what_extraction_cannot():
         for method in (LOCAL, replace(LOCAL, output_mapping=False))
     )
     assert mapped.met
-    assert plain.status == Status.INFEASIBLE and plain.evaluations == 1
+    assert plain.status == Status.STALLED and plain.evaluations == 1
 
 
 def test_regularization_holds_the_auxiliary_parameters_back():
@@ -120,7 +120,7 @@ def test_a_run_that_does_not_converge_says_so():
         return bent(x) - np.array([2.0, 0])
 
     stuck, free = run(beyond, max_evaluations=30), run(beyond, target=None, max_evaluations=30)
-    assert not stuck.met and stuck.status == Status.INFEASIBLE and "died away" in stuck.message
+    assert not stuck.met and stuck.status == Status.STALLED and "died away" in stuck.message
     least = minimize(lambda x: np.sum(beyond(x) ** 2), np.zeros(2), bounds=[(-1, 1)] * 2)
     assert free.met and free.value == pytest.approx(least.fun, rel=0.02)
 

@@ -49,7 +49,9 @@ def test_directivity_of_known_arrays(positions, direction, dbi):
 def test_quadrature_matches_closed_forms():
     positions, weights = random_array(0)
     exact, summed = (
-        patterns.directivity(4 * positions, ONE_METRE, ZENITH, weights=weights, element=element)
+        patterns.directivity(
+            4 * positions, ONE_METRE, ZENITH, weights=weights, element_pattern=element
+        )
         for element in (None, lambda directions: np.ones(directions.shape))
     )
     assert summed == pytest.approx(float(exact), rel=1e-9)
@@ -57,7 +59,7 @@ def test_quadrature_matches_closed_forms():
         (patterns.DipoleElement(axis="x"), 1.64092),
         (patterns.CosineElement(1), 6),
     ):
-        found = patterns.directivity(np.zeros((1, 3)), ONE_METRE, ZENITH, element=element)
+        found = patterns.directivity(np.zeros((1, 3)), ONE_METRE, ZENITH, element_pattern=element)
         assert found == pytest.approx(value, rel=1e-5)
 
 
@@ -111,7 +113,7 @@ def test_planar_response_equals_the_direct_sum():
     positions, weights = random_array(3)
     positions[:, 2] = 0.7
     element = patterns.CosineElement(1)
-    response = patterns.Response.planar(positions, ONE_METRE, element=element, step=0.1)
+    response = patterns.Response.planar(positions, ONE_METRE, element_pattern=element, step=0.1)
     uv = np.asarray(response.coordinates)
     direct = np.abs(np.exp(2j * np.pi * uv @ positions[:, :2].T) @ weights) ** 2
     np.testing.assert_allclose(response.power(weights), direct * (1 - (uv**2).sum(1)), atol=1e-7)

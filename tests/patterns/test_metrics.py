@@ -22,7 +22,7 @@ def test_chebyshev_figures_match_their_closed_forms():
     assert (found.peak_deg, found.side_lobe_db) == pytest.approx((90, -30), abs=1e-3)
     assert found.half_power_width_deg == pytest.approx(width(half), abs=1e-3)
     assert found.side_lobe_width_deg == pytest.approx(width(1), abs=1e-3)
-    assert found.null_width_deg == pytest.approx(width(np.cos(np.pi / 2 / degree)), abs=0.01)
+    assert found.null_to_null_deg == pytest.approx(width(np.cos(np.pi / 2 / degree)), abs=0.01)
 
 
 def end_fire(angles, peak=0.0):
@@ -38,7 +38,7 @@ def test_figures_do_not_depend_on_the_seam(start, peak, repeat_end):
     assert found.half_power_width_deg == pytest.approx(
         2 * np.degrees(np.arccos(1 - 4 * x / np.pi)), abs=0.01
     )
-    assert found.null_width_deg == pytest.approx(2 * np.degrees(np.arccos(0.6)), abs=0.1)
+    assert found.null_to_null_deg == pytest.approx(2 * np.degrees(np.arccos(0.6)), abs=0.1)
     assert found.side_lobe_db == pytest.approx(-12.97, abs=0.01)
 
 

@@ -3,7 +3,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxarray as ja
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 DIPOLE = ja.strip_dipole(0.5, 0.02)
 ANGLES = np.arange(-20, 21, 10)

@@ -8,7 +8,6 @@ import pytest
 import jaxarray as ja
 from jaxarray.study._base import Context
 from jaxarray.study._element import ElementSection
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 F = ja.SPEED_OF_LIGHT
 DIPOLE = {
@@ -50,7 +49,7 @@ def test_the_dipole_study_writes_the_figures_of_bempp(root, tmp_path):
 
 def test_an_array_takes_its_drive_and_loads_and_finds_its_beam():
     data = report(
-        lattice={"counts": [2], "steps_wavelengths": [[0.25, 0, 0]], "center_m": [0, 1, 0]},
+        lattice={"counts": [2], "pitches_wavelengths": [[0.25, 0, 0]], "center_m": [0, 1, 0]},
         drive={"currents": [1, [0, -1]]},
         loads_ohm=[10, [5, 20]],
     ).data
@@ -144,10 +143,10 @@ def test_every_shape_builds(root, keys, unknowns, ports, box):
         ({"drive": {"voltages": [1, 0]}}, "2 values for 1 ports"),
         ({"drive": {"voltages": 0}}, "all zero"),
         ({"sweep": {"start_hz": 2e8, "stop_hz": 1e8}}, "above start_hz"),
-        (PAIR | {"lattice": {"counts": [2], "steps_m": [[1, 0, 0]]}}, "not both"),
-        ({"lattice": {"counts": [1000], "steps_m": [[1, 0, 0]]}}, "47,000 unknowns.*GiB"),
+        (PAIR | {"lattice": {"counts": [2], "pitches_m": [[1, 0, 0]]}}, "not both"),
+        ({"lattice": {"counts": [1000], "pitches_m": [[1, 0, 0]]}}, "47,000 unknowns.*GiB"),
         (
-            {"lattice": {"counts": [100], "steps_m": [[1, 0, 0]]}}
+            {"lattice": {"counts": [100], "pitches_m": [[1, 0, 0]]}}
             | {"sweep": {"start_hz": 1e8, "stop_hz": 2e8, "points": 5000}},
             "50,000,000 S-parameters.*GiB",
         ),

@@ -6,7 +6,6 @@ import pytest
 
 import jaxarray as ja
 from jaxarray.study._base import Context
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 REFERENCE = Path(__file__).parent.parent / "data" / "feed_reference.json"
 CASES = {case["name"]: case for case in json.loads(REFERENCE.read_text())["cases"][1:]}

@@ -1,10 +1,8 @@
 import tomllib
 
-import numpy as np
 import pytest
 
 import jaxarray as ja
-from tests import nec_peer
 
 
 def bundled(root, name):

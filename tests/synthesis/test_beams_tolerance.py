@@ -67,7 +67,7 @@ def test_design_for_yield_wins_on_errors_drawn_elsewhere():
     )
     assert robust.met
     assert after > before + 0.4
-    assert robust.tolerance.yield_fraction == pytest.approx(after, abs=0.12)
+    assert robust.analysis.yield_fraction == pytest.approx(after, abs=0.12)
 
 
 def test_design_for_yield_keeps_to_the_hardware_steps():
@@ -82,7 +82,7 @@ def test_design_for_yield_keeps_to_the_hardware_steps():
     design = design_beams(problem, key=KEY)
     levels = 20 * np.log10(np.abs(design.weights))
     np.testing.assert_allclose(levels, np.round(levels), atol=1e-9)
-    assert design.met and design.tolerance.yield_fraction > 0.9
+    assert design.met and design.analysis.yield_fraction > 0.9
 
 
 @pytest.mark.parametrize("name", ["cosecant-24", "dual-beam-20"])

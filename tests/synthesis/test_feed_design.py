@@ -9,7 +9,6 @@ from jaxarray.feed import DipoleArray, ParallelFeed, RigorousModel
 from jaxarray.study._base import Context
 from jaxarray.study._run import _plain
 from jaxarray.synthesis import FeedProblem, design_feed
-from tests.feed.conftest import quick_compilation  # noqa: F401
 
 C, KEY = ja.SPEED_OF_LIGHT, jax.random.key(0)
 DIPOLES, FEED = DipoleArray(8, spacing=(0.5, 0.77), length=0.5, radius=0.001), ParallelFeed(8)
@@ -36,7 +35,7 @@ def designed(scans_deg, spacing=(0.5, 0.5), shifter=(60, 60), **limits):
     vary = {"shifter_impedance": np.array(shifter, complex), "loads": (5, 200), "spacing": spacing}
     scans = ja.Directions.from_degrees(np.array(scans_deg, float))
     asked = problem(
-        vary=vary, shared=["shifter_impedance"], scans=scans, **{"max_rcs": 1.0} | limits
+        vary=vary, shared=["shifter_impedance"], scans=scans, **{"max_rcs_dbsm": 0.0} | limits
     )
     return design_feed(asked, key=KEY, method=ja.optimize.SQP())
 
@@ -46,7 +45,9 @@ def test_a_load_for_each_coupler_beats_the_best_single_load():
     design = designed([0, 0])
     assert design.met
     assert (design.feed.sum_impedance, design.feed.shifter_impedance) == (55, 60)
-    assert lobes(design.feed.loads) == pytest.approx(float(design.peak_rcs), rel=2e-3)
+    assert lobes(design.feed.loads) == pytest.approx(
+        float(ja.from_db(design.peak_rcs_dbsm)), rel=2e-3
+    )
     assert lobes(design.feed.loads) < single * ja.from_db(-1)
 
 
@@ -58,14 +59,14 @@ def test_spacing_and_devices_under_a_limit_on_gain_at_two_scans():
         before, after = solved(np.full(6, 75.0), scan_deg=scan_deg), solved(*found, scan_deg)
         ratio = before.realized_gain(before.scan) / after.realized_gain(after.scan)
         assert 10 * np.log10(ratio) == pytest.approx(float(lost_db), abs=1e-9)
-        assert lobes(*found, scan_deg) <= design.peak_rcs * 1.002
+        assert lobes(*found, scan_deg) <= ja.from_db(design.peak_rcs_dbsm) * 1.002
     assert design.met
     assert design.gain_loss_db.max() <= 0.1 + 1e-5 < loose.gain_loss_db.max()
-    assert loose.peak_rcs < design.peak_rcs < design.initial_peak_rcs
+    assert loose.peak_rcs_dbsm < design.peak_rcs_dbsm < design.initial_peak_rcs_dbsm
 
 
 def test_missed_limits_are_named():
-    design = designed([0, 0], max_gain_loss_db=-3.0, max_rcs=1e-9)
+    design = designed([0, 0], max_gain_loss_db=-3.0, max_rcs_dbsm=-90)
     assert not design.met
     assert "limit on lost gain is missed by" in design.message
     assert "limit on RCS is missed by" in design.message
@@ -95,7 +96,7 @@ def test_a_study_gives_the_same_design_in_keys_that_it_reads_back():
         ({"shared": ["sum_impedance"]}, "shared"),
         ({"sector_deg": (45, 8)}, "from ≤ to"),
         ({"mode": "couplers"}, "mode"),
-        ({"max_rcs": -3}, "max_rcs must be positive"),
+        ({"max_rcs_dbsm": np.nan}, "max_rcs_dbsm must be finite"),
     ],
 )
 def test_bad_problems(changes, message):

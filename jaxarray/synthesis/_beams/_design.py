@@ -40,7 +40,7 @@ class BeamDesign(eqx.Module):
         history: The best margin in dB after each stage, or a swarm's best fitness after each
             step. Beams that share nothing are designed in turn, and their histories follow on.
         evaluations: The number of patterns computed.
-        tolerance: A Monte Carlo analysis on fresh errors, if the problem has tolerances.
+        analysis: A Monte Carlo analysis on fresh errors, if the problem has tolerances.
     """
 
     weights: Complex[Array, "beams n"]
@@ -50,7 +50,7 @@ class BeamDesign(eqx.Module):
     checks: tuple[MaskCheck, ...]
     history: Float[Array, " stages"]
     evaluations: int
-    tolerance: ToleranceAnalysis | None
+    analysis: ToleranceAnalysis | None
 
 
 def design_beams(

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,7 +17,7 @@ from ...optimize import PSO, SQP, DifferentialEvolution, Hybrid, Result, Status
 from ...optimize._minimize import Method, optimize
 from ...optimize._objective import Objective
 from ...optimize._sharding import automatic
-from ._model import DENSITY, TOLERANCE, LowRcsFigures, LowRcsModel, require_problem
+from ._model import LowRcsFigures, LowRcsModel, require_problem
 from ._objectives import NO_LIMIT, Limits, WeightedFitness, polish_loss, search_loss
 from ._problem import LowRcsProblem
 from ._verification import LowRcsVerification, verify_low_rcs
@@ -27,8 +27,19 @@ Progress = Callable[[str, int, int], None]
 # The reduced model aims this far inside each limit (dB, degrees, dB), to cover its own error.
 _MARGINS = np.array([0.004, 0.05, 0.012])
 _CORRECTIONS = 2
-_PENALTY = 2.0
-_CHUNK = 64
+# dB of RCS per dB of a missed limit: low enough to cross between optima.
+_PENALTY = 1.0
+_CHUNK = 128
+
+
+class _Fidelity(NamedTuple):
+    tolerance: float
+    density: float
+
+
+# For the search and for the polish. Off the line, a given tolerance takes many more functions.
+_STRAIGHT = _Fidelity(4e-3, 4), _Fidelity(2e-3, 10)
+_SPREAD = _Fidelity(6e-2, 2), _Fidelity(2e-2, 4)
 
 
 class LowRcsDesign(eqx.Module):
@@ -65,16 +76,13 @@ class LowRcsDesign(eqx.Module):
 
 
 def default_method(problem: LowRcsProblem, particles: int | None = None) -> tuple[Hybrid, int]:
-    """The default optimiser and its steps. Off the line, candidates cost far more."""
+    """Many small islands, since there are many optima. Off the line, candidates cost far more."""
     straight = problem.layout._is_straight
-    particles = particles or (256 if straight else 32)
-    islands = max(
-        n for n in range(1, max(particles // (32 if straight else 16), 1) + 1) if particles % n == 0
-    )
-    search = DifferentialEvolution(particles, islands=islands, swap=0.15)
-    starts, steps = (6, 20) if straight else (3, 8)
-    hybrid = Hybrid(search, SQP(radius=0.02), starts=min(starts, particles), polish_steps=50)
-    return hybrid, steps * problem.layout.elements
+    particles = particles or (384 if straight else 36)
+    islands = max(n for n in range(1, max(particles // 12, 1) + 1) if particles % n == 0)
+    search = DifferentialEvolution(particles, islands=islands, crossover=0.6, swap=0.3)
+    hybrid = Hybrid(search, SQP(radius=0.03), starts=islands, polish_steps=40)
+    return hybrid, (10 if straight else 8) * problem.layout.elements
 
 
 class _Designer:
@@ -95,12 +103,9 @@ class _Designer:
         self.steps = default_steps if steps is None else steps
         self.device_mesh = None if device_mesh is None else automatic(device_mesh)
         self.announce("reduced model")
-        if problem.layout._is_straight:
-            self.coarse = LowRcsModel(problem)
-            self.fine = LowRcsModel(problem, density=3 * DENSITY)
-        else:
-            self.coarse = LowRcsModel(problem, tolerance=30 * TOLERANCE, density=2)
-            self.fine = LowRcsModel(problem, tolerance=10 * TOLERANCE, density=DENSITY)
+        search, polish = _STRAIGHT if problem.layout._is_straight else _SPREAD
+        self.coarse = LowRcsModel(problem, tolerance=search.tolerance, density=search.density)
+        self.fine = LowRcsModel(problem, tolerance=polish.tolerance, density=polish.density)
         self.announce("uniform array")
         uniform = problem.layout._uniform(problem._size, problem._wavelength)
         self.uniform = verify_low_rcs(problem, uniform.astype(problem.element.vertices.dtype))

@@ -16,9 +16,9 @@ from ...mom._fields import far_factor
 from ...mom._radiators import wavenumber
 from ...mom._reduced import MacroElement, macro_element
 from ...mom._reduction import Reduction, plane_waves
+from ._grids import Grids
 from ._problem import element_voltages
 from ._reductions import RADIATING_SLACK, Reductions, cut_waves, threat_waves
-from ._grids import Grids
 
 # Scales |far field|² over twice the accepted power to a gain.
 GAIN_SCALE = 4 * math.pi / FREE_SPACE_IMPEDANCE

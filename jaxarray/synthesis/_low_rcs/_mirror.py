@@ -19,6 +19,7 @@ from ...mom._coupling import LineCoupling
 from ...mom._fields import far_factor
 from ...mom._reduction import Reduction
 from ...mom._skeleton import mutual_blocks
+from ._elimination import quadratic_forms
 from ._general import GAIN_SCALE, macro_feed, macro_patterns, stacked
 from ._grids import Grids
 from ._reductions import RADIATING_SLACK, Reductions, Waves, cut_waves, threat_waves
@@ -40,32 +41,25 @@ class _HalfView(eqx.Module):
     even: Complex[Array, "order waves"]
     odd: Complex[Array, "order waves"]
 
-    def matrices(self, x: Float[Array, "batch half"], centred: bool) -> tuple[Array, Array]:
-        """The blocks within the half and across the centre, each (batch, unknowns, unknowns)."""
-        half, order = x.shape[1], len(self.own)
-        own = jnp.broadcast_to(self.own, (len(x), 1, order, order))
+    def matrices(self, x: Float[Array, "half batch"], centred: bool) -> tuple[Array, Array]:
+        """The couplings within the half and across the centre, each (2, unknowns, unknowns, batch)."""
+        (half, batch), order = x.shape, len(self.own)
+        own = jnp.broadcast_to(_parts(self.own)[..., None, None], (2, order, order, 1, batch))
+        row, a, column, b = np.indices((half, order, half, order)).reshape(4, half * order, -1)
 
-        def laid_out(blocks: Array, table: np.ndarray, transposed: np.ndarray) -> Array:
-            i, a, j, b = np.indices((half, order, half, order)).reshape(4, half * order, -1)
-            flat = table[i, j] * order**2 + np.where(transposed[i, j], b * order + a, a * order + b)
-            return blocks.reshape(len(x), -1)[:, flat]
+        def laid_out(coupling: LineCoupling, i: np.ndarray, j: np.ndarray, sign: int) -> Array:
+            blocks = jnp.concatenate([own, coupling.parts(x[j] + sign * x[i])], axis=3)
+            slot = np.zeros((half, half), int)
+            slot[i, j] = slot[j, i] = 1 + np.arange(len(i))
+            entry = np.where(row > column, b * order + a, a * order + b)
+            return blocks.reshape(2, -1, batch)[:, entry * (1 + len(i)) + slot[row, column]]
 
-        def blocks(table: LineCoupling, distances: Array) -> Array:
-            values = jax.lax.complex(*table.parts(distances)).transpose(2, 3, 0, 1)
-            return jnp.concatenate([own, values], axis=1)
-
-        lower = np.tril(np.ones((half, half), bool), -1)
-        i, j = np.triu_indices(half, 1)
-        table = np.zeros((half, half), int)
-        table[i, j] = table[j, i] = 1 + np.arange(len(i))
-        within = laid_out(blocks(self.within, x[:, j] - x[:, i]), table, lower)
         i, j = (index[int(centred) :] for index in np.triu_indices(half))
-        table = np.zeros((half, half), int)
-        table[i, j] = table[j, i] = 1 + np.arange(len(i))
-        return within, laid_out(blocks(self.across, x[:, j] + x[:, i]), table, lower & False)
+        return laid_out(self.within, *np.triu_indices(half, 1), -1), laid_out(self.across, i, j, 1)
 
-    def phases(self, x: Float[Array, "batch half"]) -> tuple[Array, Array]:
-        return cos_sin(x[:, :, None] * (self.within.k * self.cosines))
+    def phases(self, x: Float[Array, "half batch"]) -> tuple[Array, Array]:
+        """cos(kux) and sin(kux), each (half, waves, batch)."""
+        return cos_sin(x[:, None] * (self.within.k * self.cosines)[:, None])
 
 
 class MirrorEvaluator(eqx.Module):
@@ -77,40 +71,56 @@ class MirrorEvaluator(eqx.Module):
 
     def gains(self, positions: Float[Array, "batch elements 3"]) -> Float[Array, "batch angles"]:
         view, (x, centred) = self.radiating, _right_half(positions)
-        drive = jnp.tile(self.feed, x.shape[1])
-        currents = jax.vmap(solve, (0, None))(jnp.add(*view.matrices(x, centred)), drive)
+        drive = jnp.tile(self.feed, len(x))
+        matrices = jnp.moveaxis(jax.lax.complex(*jnp.add(*view.matrices(x, centred))), 2, 0)
+        currents = jax.vmap(solve, (0, None))(matrices, drive)
         accepted = 2 * jnp.sum(currents.real * drive, axis=1, keepdims=True)
-        currents = currents.reshape(*x.shape, -1)
-        parts = jnp.concatenate([currents.real, currents.imag], axis=2)
-        cosine, sine = (
-            jax.lax.complex(*jnp.split(einsum("bhm,bhd->bmd", parts, phase), 2, axis=1))
-            for phase in view.phases(x)
+        # The pattern is Σ (even·cos + j·odd·sin)·current, taken over the elements first.
+        parts = _parts(currents).reshape(2, x.shape[1], len(x), -1)
+        waves = jnp.stack(cos_sin(x.T[:, :, None] * (view.within.k * view.cosines)))
+        sums = einsum("cbhm,wbhd->wbcmd", parts, waves)
+        weights = _parts(jnp.stack([view.even, 1j * view.odd]))
+        terms = [
+            (sums[w, :, :, m], weights[:, w, m]) for w in (0, 1) for m in range(len(self.feed))
+        ]
+        real = sum(s[:, 0] * w[0] - s[:, 1] * w[1] for s, w in terms)
+        imaginary = sum(s[:, 0] * w[1] + s[:, 1] * w[0] for s, w in terms)
+        return (
+            GAIN_SCALE * abs2(2 * far_factor(view.within.k)) * (real**2 + imaginary**2) / accepted
         )
-        field = 2 * jnp.sum(view.even * cosine + 1j * view.odd * sine, axis=1)
-        return GAIN_SCALE * abs2(far_factor(view.within.k) * field) / accepted
 
     def echoes(self, positions: Float[Array, "batch elements 3"]) -> Float[Array, "batch points"]:
         x, centred = _right_half(positions)
 
         def at_frequency(view: _HalfView) -> Array:
             within, across = view.matrices(x, centred)
-            cos, sin = (phase[:, :, None] for phase in view.phases(x))
-            amplitude, skip = 0, len(view.own) * centred
-            for matrix, waves, start in (
-                (within + across, view.even * cos + 1j * view.odd * sin, 0),
-                (within - across, view.odd * cos + 1j * view.even * sin, skip),
-            ):
-                waves = waves.reshape(*matrix.shape[:2], -1)[:, start:]
-                currents = jax.vmap(solve)(matrix[:, start:, start:], waves)
-                amplitude += 2 * jnp.sum(waves * currents, axis=1)
-            return 4 * math.pi * abs2(far_factor(view.within.k) * amplitude)
+            cos, sin = (phase[:, None] for phase in view.phases(x))
+            size, batch = within.shape[2:]
+            systems = []
+            for sign, first, second in ((1, view.even, view.odd), (-1, view.odd, view.even)):
+                waves = _parts(first)[:, None, ..., None] * cos
+                waves += _parts(1j * second)[:, None, ..., None] * sin
+                systems.append(
+                    jnp.concatenate([within + sign * across, waves.reshape(2, size, -1, batch)], 2)
+                )
+            if centred:  # the identity takes the centre element's place in the odd system
+                row, column = np.indices(systems[1].shape[1:3])[..., None]
+                eye = np.stack([row == column, 0 * row]).astype(x.dtype)
+                systems[1] = jnp.where(np.minimum(row, column) < len(view.own), eye, systems[1])
+            forms = quadratic_forms(jnp.concatenate(systems, axis=3))
+            amplitude = forms[..., :batch] + forms[..., batch:]
+            return 4 * math.pi * abs2(2 * far_factor(view.within.k)) * jnp.sum(amplitude**2, axis=0)
 
-        return jnp.moveaxis(jax.lax.map(at_frequency, self.scattering), 0, 1).reshape(len(x), -1)
+        return jax.lax.map(at_frequency, self.scattering).reshape(-1, x.shape[1]).T
 
 
-def _right_half(positions: Array) -> tuple[Array, bool]:
+def _parts(z: Array) -> Array:
+    return jnp.stack([z.real, z.imag])
+
+
+def _right_half(positions: Array) -> tuple[Float[Array, "half batch"], bool]:
     count = positions.shape[1]
-    return positions[:, count // 2 :, 0], count % 2 == 1
+    return positions[:, count // 2 :, 0].T, count % 2 == 1
 
 
 def _fold(waves: Waves) -> Waves:

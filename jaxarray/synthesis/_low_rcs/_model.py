@@ -17,9 +17,6 @@ from ._mirror import MirrorEvaluator, mirror_error, mirror_evaluator
 from ._problem import LowRcsProblem
 from ._reductions import Reductions
 
-TOLERANCE = 2e-3
-DENSITY = 4.0
-
 
 class LowRcsFigures(eqx.Module):
     """The figures that a low-RCS design is judged by.
@@ -64,7 +61,7 @@ class LowRcsModel(eqx.Module):
     _size: tuple[float, ...] = eqx.field(static=True)
 
     def __init__(
-        self, problem: LowRcsProblem, *, tolerance: float = TOLERANCE, density: float = DENSITY
+        self, problem: LowRcsProblem, *, tolerance: float = 2e-3, density: float = 4.0
     ) -> None:
         require_problem(problem)
         require_positive("tolerance", tolerance)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -90,7 +91,7 @@ def _envelope(measure: Callable[[Directions], Array], grids: Grids) -> np.ndarra
 
 
 @eqx.filter_jit
-def _figures(gain: Array, step_deg: float, echoes: Array) -> LowRcsFigures:
+def _figures(gain: Any, step_deg: float, echoes: Any) -> LowRcsFigures:
     return figures_from(gain, find_lobes(gain, step_deg), echoes)
 
 

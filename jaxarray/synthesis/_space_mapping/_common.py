@@ -12,7 +12,7 @@ Progress = Callable[[str, int, int], None]
 
 _ENDINGS = {
     Status.FINISHED: "The run did not converge: it reached its limit of fine calls.",
-    Status.INFEASIBLE: "The run did not converge: the coarse model sees no better design nearby.",
+    Status.STALLED: "The run did not converge: the coarse model sees no better design nearby.",
     Status.NOT_FINITE: "The run did not converge: a model gave no finite figures.",
     Status.INTERRUPTED: "The run was interrupted.",
 }
