@@ -37,12 +37,14 @@ def main() -> int:
         seconds, order, gain = map(float, run.output.split())
         costs.append((seconds, run.gigabytes))
         print(
-            f"{rows} × {columns}: {seconds:.3f} s, {run.gigabytes:.2f} GB, order {order:.0f}, {gain:.2f} dBi"
+            f"{rows} × {columns}, order {order:.0f}: {gain:.2f} dBi, "
+            f"{seconds:.3f} s, {run.gigabytes:.2f} GB"
         )
     growth = np.array(costs[1:]) / costs[:-1]
     print(f"100 × 100 is {peer / costs[1][0]:.1f} times as fast as PyNEC's 16 × 16 (target 1)")
     print(
-        f"ten times the elements: {growth[:, 0].round(1)} times the time, {growth[:, 1].round(1)} the memory (target 15)"
+        f"ten times the elements: {growth[:, 0].round(1)} times the time, "
+        f"{growth[:, 1].round(1)} the memory (target 15)"
     )
     return int(not (costs[1][0] <= peer and costs[1][1] < 4 and growth.max() <= 15))
 

@@ -11,11 +11,12 @@ from _process import measure
 
 import jaxarray as ja
 from jaxarray.synthesis import LowRcsModel, WeightedFitness
+from jaxarray.synthesis._low_rcs._defaults import fidelities
 from jaxarray.synthesis._low_rcs._grids import make_grids
 from jaxarray.synthesis._low_rcs._objectives import Limits
 
 STUDY = Path(__file__).resolve().parent.parent / "examples" / "studies" / "low_rcs_16.toml"
-CANDIDATES, BATCH, DENSITY = 4096, 64, 4.07
+CANDIDATES, BATCH, DENSITY = 4096, 128, 4.07
 SECTOR = [(60, phi) for phi in np.linspace(82.5, 97.5, 31)]
 
 
@@ -23,6 +24,7 @@ def main() -> int:
     jax.config.update("jax_enable_x64", True)
     problem = ja.study.load(STUDY)._problem()
     model = LowRcsModel(problem, density=DENSITY)
+    searched = LowRcsModel(problem, tolerance=fidelities(problem)[0].tolerance, density=DENSITY)
     grids = make_grids(problem, problem.layout._span, DENSITY)
     assert (len(grids.cut), len(grids.phi)) == (361, 31)
     bounds, rng = model.bounds, np.random.default_rng(0)
@@ -33,15 +35,16 @@ def main() -> int:
     full = jax.jit(
         lambda p: ja.solve(ja.ElementArray(array.element, p), 1.5e9).drive(1.0).port_currents
     )
-    every = jax.jit(lambda x: jax.lax.map(lambda rows: model.figures(rows), x))
-    assert np.isfinite(jax.tree.leaves(every(x))).all()
+    every = jax.jit(lambda model, x: jax.lax.map(lambda rows: model.figures(rows), x))
+    assert np.isfinite(jax.tree.leaves(every(model, x))).all()
     fitness = jax.jit(
         lambda x, limits: jax.lax.map(lambda rows: WeightedFitness()._loss(rows, model, limits), x)
     )
     admissible = jax.device_put(rng.uniform(0.4, 0.53, x.shape) * problem._wavelength)
     jobs = {
         "nec": lambda: (wires.gain_dbi(361), wires.rcs_dbsm(3e9, SECTOR)),
-        "reduced": lambda: every(x),
+        "reduced": lambda: every(model, x),
+        "searched": lambda: every(searched, x),
         "nec_752": lambda: NecArray(positions, 1.5e9, 47).gain_dbi(1),
         "full": lambda: full(positions),
         "gate_open": lambda: fitness(admissible, Limits(0.0, 180.0, 0.0)),
@@ -60,18 +63,17 @@ def main() -> int:
         )
     helped = measure("-m", "jaxarray", "--help")
 
-    print(
-        f"one candidate   PyNEC {nec * 1e3:.1f} ms, reduced {each * 1e6:.1f} µs: {nec / each:.0f} times (target 200)"
-    )
-    print(
-        f"752 unknowns    PyNEC {times['nec_752'] * 1e3:.0f} ms, full {times['full'] * 1e3:.0f} ms: {times['nec_752'] / times['full']:.1f} times (target 1)"
-    )
-    print(
-        f"gate            a gated candidate takes {times['gate_shut'] / times['gate_open']:.0%} of an admitted one's time"
-    )
+    print(f"one candidate   PyNEC {nec * 1e3:.1f} ms")
+    for name, label in (("reduced", "default model"), ("searched", "search's model")):
+        seconds = times[name] / CANDIDATES
+        print(f"  {label:15}{seconds * 1e6:.0f} µs: {nec / seconds:.0f} times as many (target 200)")
+    peer, ours = times["nec_752"], times["full"]
+    print(f"752 unknowns    PyNEC {peer:.3f} s, ours {ours:.3f} s: {peer / ours:.1f} (target 1)")
+    print(f"gated candidate {times['gate_shut'] / times['gate_open']:.0%} of an admitted one")
     for name, run in (("first command", cold), ("second command", warm)):
         print(
-            f"{name:15} {run.seconds:.1f} s = {run.seconds / nec:.0f} PyNEC candidates (target 1500), {run.gigabytes:.2f} GB (target 2)"
+            f"{name:15} {run.seconds:.1f} s = {run.seconds / nec:.0f} PyNEC candidates "
+            f"(target 1500), {run.gigabytes:.2f} GB (target 2)"
         )
     print(f"--help          {helped.seconds:.2f} s")
     met = nec / each >= 200, times["full"] <= times["nec_752"], cold.seconds <= 1500 * nec

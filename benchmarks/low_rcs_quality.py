@@ -76,15 +76,16 @@ def others() -> None:
 
 def accuracy() -> None:
     rng = np.random.default_rng(0)
-    for name in ("low_rcs_16", "low_rcs_20"):
-        model = synthesis.LowRcsModel(bundled(name))
+    for name, tolerance in itertools.product(("low_rcs_16", "low_rcs_20"), (2e-3, 4e-3)):
+        model = synthesis.LowRcsModel(bundled(name), tolerance=tolerance)
         unit = rng.uniform(size=(40, model.bounds.size))
         unit[::2] *= rng.uniform(size=unit[::2].shape) > 0.3
         x = model.bounds.lower + unit * (model.bounds.upper - model.bounds.lower)
         full = [row(synthesis.verify_low_rcs(model.problem, p).figures) for p in model.positions(x)]
         errors = np.abs(row(model.figures(x)).T - full)
         print(
-            f"{name}, reduced against full, 40 layouts; {HEADING}: worst {errors.max(axis=0).round(3)}"
+            f"{name}, tolerance {tolerance:g}, against full, 40 layouts; {HEADING}: "
+            f"worst {errors.max(axis=0).round(3)}"
         )
 
 

@@ -37,7 +37,9 @@ def _constructor(cls: type) -> str:
     return "" if re.search(r"[( ]_", signature) or RESULTS.search(cls.__name__) else signature
 
 
-RESULTS = re.compile(r"(Design|Result|Figures|Verification|Survey|System|Analysis|Metrics|Check)$")
+RESULTS = re.compile(
+    r"(Design|Result|Figures|Verification|Survey|System|Analysis|Metrics|Check|Clearance|Iteration)$"
+)
 
 
 def _members(cls: type) -> Iterator[tuple[str, str | None]]:

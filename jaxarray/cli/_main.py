@@ -53,7 +53,7 @@ def _configure_jax() -> None:
 
     compile_sooner()
     jax.config.update("jax_enable_x64", True)
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         try:
             cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxarray"
             cache.mkdir(parents=True, exist_ok=True)

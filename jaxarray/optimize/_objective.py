@@ -50,7 +50,9 @@ def better(new: Point, old: Point) -> Point:
 
 
 def best_index(value: Array, violation: Array) -> Int[Array, "..."]:
-    least = violation == jnp.min(violation, axis=-1, keepdims=True)
+    # Not `==`: XLA may compute a violation twice, with different rounding.
+    slack = 1 + 64 * float(jnp.finfo(violation.dtype).eps)
+    least = violation <= slack * jnp.min(violation, axis=-1, keepdims=True)
     return jnp.argmin(jnp.where(least, value, jnp.inf), axis=-1)
 
 

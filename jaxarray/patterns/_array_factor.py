@@ -28,7 +28,7 @@ def element_values(element_pattern: Element, directions: Directions) -> Array:
     values = jnp.asarray(element_pattern(directions))
     if values.shape != directions.shape:
         raise InputError(
-            f"element_pattern must return one field value per direction, of shape {directions.shape}, "
+            f"element_pattern must return one value per direction, of shape {directions.shape}, "
             f"but returned {values.shape}"
         )
     host = concrete(values)
@@ -62,7 +62,7 @@ def element_fields(
 ) -> Complex[Array, "*shape n"]:
     """Each element's far field per unit weight: element_pattern(r̂) · exp(+jk r̂·position).
 
-    `element_pattern` is any function from directions to a field amplitude; the default is isotropic.
+    `element_pattern` is any function from directions to a field amplitude; None is isotropic.
     """
     require_directions(directions)
     fields = _phasors(wavenumber(frequency) * as_positions(positions), directions)
@@ -109,9 +109,9 @@ def directivity(
 ) -> Float[Array, "..."]:
     """Directivity over the whole sphere, as a power ratio.
 
-    It is exact for isotropic elements. With an `element_pattern` the radiated power is integrated with
-    `resolution` Gauss points in θ per hemisphere. The default suits the array's size; give `resolution`
-    (k × the array's radius + 24 is enough) when positions or frequency are traced.
+    It is exact for isotropic elements. With an `element_pattern` the radiated power is integrated
+    with `resolution` Gauss points in θ per hemisphere. The default suits the array's size; give
+    `resolution` (k × the array's radius + 24 is enough) when positions or frequency are traced.
     """
     field = array_factor(
         positions, frequency, directions, weights=weights, element_pattern=element_pattern

@@ -32,11 +32,8 @@ def _draw_layout(ax: Any, design: LowRcsDesign) -> None:
     for layout, style in ((design.uniform, _BEFORE), (design.verified, _AFTER)):
         placed = (np.asarray(layout.positions)[:, None, None] + corners) / wavelength
         alpha = 1.0 if style is _AFTER else 0.35
-        ax.add_collection(
-            PolyCollection(
-                placed[..., ::2].reshape(-1, 3, 2), alpha=alpha, **style | {"linewidth": 0.4}
-            )
-        )
+        outlines, thin = placed[..., ::2].reshape(-1, 3, 2), style | {"linewidth": 0.4}
+        ax.add_collection(PolyCollection(outlines, alpha=alpha, **thin))
     ax.margins(0.02, 0.15)
     ax.autoscale_view()
     ax.set(xlabel="x (wavelengths)", ylabel="z (wavelengths)", title="Layout", aspect="equal")

@@ -25,7 +25,7 @@ from ..synthesis._low_rcs import (
     design_low_rcs_front,
     survey_low_rcs,
 )
-from ..synthesis._low_rcs._design import default_method
+from ..synthesis._low_rcs._defaults import default_method
 from ._base import Context, Report, Section, Study
 from ._element import ElementSection
 
@@ -147,7 +147,8 @@ class LowRcsStudy(Study):
 
     def _run(self, context: Context) -> Report:
         problem, key = self._problem(), jax.random.key(context.seed)
-        options = self.optimizer.build(problem) | {"key": key, "progress": context.progress}
+        options = self.optimizer.build(problem)
+        options.update(key=key, progress=context.progress)
         checkpoint = context.resume_file(self, _CHECKPOINT)
         devices = all_devices() if jax.device_count() > 1 else None
         design = design_low_rcs(problem, checkpoint=checkpoint, device_mesh=devices, **options)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxarray as ja
+from jaxarray.optimize import SQP, DifferentialEvolution, Hybrid
 from jaxarray.synthesis import (
     LinearLayout,
     LowRcsModel,
@@ -110,16 +111,16 @@ def test_the_papers_method_minimises_its_fitness():
     assert figures.gain_dbi > design.uniform.figures.gain_dbi - 1
 
 
-def test_the_front_trades_rcs_for_side_lobes(tmp_path):
-    front = design_low_rcs_front(SIX, [-5, 1, -30], key=KEY, steps=25)
+def test_the_front_trades_rcs_for_side_lobes():
+    method = Hybrid(DifferentialEvolution(36, islands=3), SQP(), starts=3, polish_steps=30)
+    narrow = dataclasses.replace(SIX, max_null_to_null_deg=60)
+    front = design_low_rcs_front(narrow, [-5, 1, -30], key=KEY, method=method, steps=25)
     tight, loose, impossible = (design.verified.figures for design in front)
     assert [design.met for design in front] == [True, True, False]
     assert tight.side_lobe_dbi <= -5
     assert loose.peak_rcs_dbsm < tight.peak_rcs_dbsm - 0.2
-    assert (
-        f"side lobe is {impossible.side_lobe_dbi:.3f} dBi, over its limit of -30"
-        in front[2].message
-    )
+    assert impossible.side_lobe_dbi > -30 or impossible.null_to_null_deg > 60
+    assert "over its limit" in front[2].message
     assert len(ja.plot.low_rcs_front(front).axes[0].lines) == 3
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -17,6 +17,7 @@ from ...optimize import PSO, SQP, DifferentialEvolution, Hybrid, Result, Status
 from ...optimize._minimize import Method, optimize
 from ...optimize._objective import Objective
 from ...optimize._sharding import automatic
+from ._defaults import default_method, fidelities
 from ._model import LowRcsFigures, LowRcsModel, require_problem
 from ._objectives import NO_LIMIT, Limits, WeightedFitness, polish_loss, search_loss
 from ._problem import LowRcsProblem
@@ -30,16 +31,6 @@ _CORRECTIONS = 2
 # dB of RCS per dB of a missed limit: low enough to cross between optima.
 _PENALTY = 1.0
 _CHUNK = 128
-
-
-class _Fidelity(NamedTuple):
-    tolerance: float
-    density: float
-
-
-# For the search and for the polish. Off the line, a given tolerance takes many more functions.
-_STRAIGHT = _Fidelity(4e-3, 4), _Fidelity(2e-3, 10)
-_SPREAD = _Fidelity(6e-2, 2), _Fidelity(2e-2, 4)
 
 
 class LowRcsDesign(eqx.Module):
@@ -75,16 +66,6 @@ class LowRcsDesign(eqx.Module):
         return self.verified.positions
 
 
-def default_method(problem: LowRcsProblem, particles: int | None = None) -> tuple[Hybrid, int]:
-    """Many small islands, since there are many optima. Off the line, candidates cost far more."""
-    straight = problem.layout._is_straight
-    particles = particles or (384 if straight else 36)
-    islands = max(n for n in range(1, max(particles // 12, 1) + 1) if particles % n == 0)
-    search = DifferentialEvolution(particles, islands=islands, crossover=0.6, swap=0.3)
-    hybrid = Hybrid(search, SQP(radius=0.03), starts=islands, polish_steps=40)
-    return hybrid, (10 if straight else 8) * problem.layout.elements
-
-
 class _Designer:
     """What a single design and a front share."""
 
@@ -103,7 +84,7 @@ class _Designer:
         self.steps = default_steps if steps is None else steps
         self.device_mesh = None if device_mesh is None else automatic(device_mesh)
         self.announce("reduced model")
-        search, polish = _STRAIGHT if problem.layout._is_straight else _SPREAD
+        search, polish = fidelities(problem)
         self.coarse = LowRcsModel(problem, tolerance=search.tolerance, density=search.density)
         self.fine = LowRcsModel(problem, tolerance=polish.tolerance, density=polish.density)
         self.announce("uniform array")
@@ -201,7 +182,8 @@ class _Designer:
             ("peak RCS", figures.peak_rcs_dbsm, problem.max_rcs_dbsm, "dBsm", "dB"),
         )
         misses = [
-            f"the {name} is {float(value):.3f} {unit}, over its limit of {limit:g} by {float(value) - limit:.3f} {step}"
+            f"the {name} is {float(value):.3f} {unit}, over its limit of {limit:g} "
+            f"by {float(value) - limit:.3f} {step}"
             for name, value, limit, unit, step in checks
             if limit is not None and not float(value) <= limit
         ]

@@ -3,6 +3,7 @@
 An optimiser exploits any gap in a grid, so no step is fixed in degrees.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ def spaced(low: float, high: float, step: float, specular: float | None = None) 
         knots[1:1] = angles[(angles > low) & (angles < high)]
     pieces = [
         np.linspace(a, b, math.ceil((b - a) / step - 1e-9), endpoint=False)
-        for a, b in zip(knots, knots[1:], strict=False)
+        for a, b in itertools.pairwise(knots)
     ]
     return np.concatenate([*pieces, [high]])
 

@@ -18,7 +18,8 @@ def find_lobes(gain: Float[Array, "... angles"], step_deg: float, folded: bool =
     index = jnp.arange(count - 1, dtype=gain.dtype)
     peak = jnp.max(gain, axis=-1, keepdims=True)
     before, after = gain[..., :-1], gain[..., 1:]
-    top = jnp.min(jnp.where(before == peak, index, count - 1), axis=-1, keepdims=True)
+    # Not `gain == peak`: XLA may compute the gain twice, with different rounding.
+    top = jnp.argmax(gain, axis=-1, keepdims=True).astype(gain.dtype)
     right = jnp.min(jnp.where((index >= top) & (after > before), index, count - 1), axis=-1)
     left = jnp.max(jnp.where((index < top) & (after < before), index + 1, 0), axis=-1)
     places = jnp.arange(count, dtype=gain.dtype)

@@ -42,7 +42,7 @@ class _HalfView(eqx.Module):
     odd: Complex[Array, "order waves"]
 
     def matrices(self, x: Float[Array, "half batch"], centred: bool) -> tuple[Array, Array]:
-        """The couplings within the half and across the centre, each (2, unknowns, unknowns, batch)."""
+        """The couplings within the half and across the centre, each (2, rows, columns, batch)."""
         (half, batch), order = x.shape, len(self.own)
         own = jnp.broadcast_to(_parts(self.own)[..., None, None], (2, order, order, 1, batch))
         row, a, column, b = np.indices((half, order, half, order)).reshape(4, half * order, -1)
