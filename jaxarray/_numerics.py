@@ -30,6 +30,22 @@ def safe_norm(vectors: Float[Array, "... n"]) -> Float[Array, "..."]:
     return safe_sqrt(jnp.sum(vectors**2, axis=-1))
 
 
+@jax.custom_jvp
+def largest(values: Float[Array, "... n"]) -> Float[Array, "..."]:
+    """The maximum along the last axis, for wherever it is differentiated.
+
+    `jnp.max` finds its slope by testing for equality with the result. XLA may compute the values
+    twice with different rounding, and then nothing is equal and the slope is NaN.
+    """
+    return jnp.max(values, axis=-1)
+
+
+@largest.defjvp
+def _largest_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    place = jnp.argmax(primals[0], axis=-1, keepdims=True)
+    return largest(primals[0]), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
+
+
 def _horner(terms: list[float], x: Array) -> Array:
     total = terms[-1] * x + terms[-2]
     for term in terms[-3::-1]:

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from .._checks import as_array, concrete, namespace, require_positive
 from .._errors import InputError
+from .._numerics import largest
 from ._inspect import edge_lengths, is_flat, is_repeat, require_triangle_count, spell, weld_labels
 from ._ports import find_gap
 from ._topology import Topology, concatenate
@@ -223,4 +224,4 @@ def clearance(size: Array, offsets: Float[Array, "... 3"]) -> Float[Array, "..."
     beyond = jnp.abs(offsets) - size
     squared = jnp.sum(jnp.maximum(beyond, 0) ** 2, axis=-1)
     apart = jnp.sqrt(jnp.where(squared > 0, squared, 1))
-    return jnp.where(squared > 0, apart, jnp.max(beyond, axis=-1))
+    return jnp.where(squared > 0, apart, largest(beyond))

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._checks import as_array, concrete, is_traced
 from .._errors import InputError
+from .._numerics import largest
 from .._units import to_db
 from ._inputs import as_power
 from ._limits import Region, Segment
@@ -154,13 +155,13 @@ def tightest(limits: list[Limit], sign: int, xp: Any = np, hold: bool | None = N
 
 @eqx.filter_jit
 def margin_of(limits: list[Limit], power: Array) -> Array:
-    peak = jnp.max(power, axis=-1)
+    peak = largest(power)
     # An array whose elements have all failed meets no mask.
     margin, peak = jnp.where(peak > 0, jnp.inf, to_db(peak)), jnp.where(peak == 0, 1, peak)
     for limit in limits:
         # Ratios first, so that only the extreme sample needs a logarithm.
         ratio = power * (10 ** (-limit.bound_db / 10)).astype(power.dtype)
-        extreme = jnp.max(jnp.where(limit.inside, limit.sign * ratio, -jnp.inf), axis=-1)
+        extreme = largest(jnp.where(limit.inside, limit.sign * ratio, -jnp.inf))
         gap = -limit.sign * to_db(limit.sign * extreme / peak)
         margin = jnp.minimum(margin, jnp.where(limit.hold & (gap >= -TOLERANCE_DB), jnp.inf, gap))
     return margin

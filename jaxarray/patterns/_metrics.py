@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from .._checks import as_array, concrete
 from .._errors import InputError
+from .._numerics import largest
 from .._units import to_db
 from ._inputs import as_power
 from ._limits import Segment
@@ -60,8 +61,8 @@ def ripple_db(
 ) -> Float[Array, "*batch"]:
     """The highest level minus the lowest within a sector."""
     values, inside = _sector(angles_deg, power, from_deg, to_deg)
-    highest = jnp.max(jnp.where(inside, values, 0), axis=-1)
-    return to_db(highest) - to_db(jnp.min(jnp.where(inside, values, jnp.inf), axis=-1))
+    highest = largest(jnp.where(inside, values, 0))
+    return to_db(highest) - to_db(-largest(jnp.where(inside, -values, -jnp.inf)))
 
 
 def null_depth_db(
@@ -72,7 +73,7 @@ def null_depth_db(
 ) -> Float[Array, "*batch"]:
     """The highest level within a sector, relative to the peak of the cut."""
     values, inside = _sector(angles_deg, power, from_deg, to_deg)
-    return to_db(jnp.max(jnp.where(inside, values, 0), axis=-1) / jnp.max(values, axis=-1))
+    return to_db(largest(jnp.where(inside, values, 0)) / largest(values))
 
 
 def _as_angles(angles_deg: Any) -> Array:
@@ -114,7 +115,7 @@ def measure(angles: Array, power: Array, may_peak: Array) -> tuple[Array, ...]:
     closed = span + 1.001 * jnp.max(jnp.diff(angles)) >= 360
     offset = jnp.stack([angles[top] - angles, angles - angles[top]])
     distance = jnp.where(closed, offset % 360, jnp.where(offset >= 0, offset, jnp.inf))
-    end = jnp.max(jnp.where(jnp.isfinite(distance), distance, 0), axis=1)
+    end = largest(jnp.where(jnp.isfinite(distance), distance, 0))
     crossings = jax.vmap(_crossing, (0, None, None, 0))
 
     def width(sides: Array) -> Array:
@@ -127,8 +128,8 @@ def measure(angles: Array, power: Array, may_peak: Array) -> tuple[Array, ...]:
     beyond = jnp.stack([jnp.roll(level, 1), jnp.roll(level, -1)])
     rises = beyond > level * (1 + 16 * jnp.finfo(level.dtype).eps) + jnp.finfo(level.dtype).eps
     is_null = (distance >= half[:, None]) & (rises | (distance == end[:, None]))
-    null = jnp.min(jnp.where(is_null, distance, jnp.inf), axis=1)
+    null = -largest(jnp.where(is_null, -distance, -jnp.inf))
     in_beam = ((distance <= null[:, None]) & jnp.isfinite(distance)).any(axis=0)
-    side_lobe = jnp.max(jnp.where(in_beam, 0, level))
+    side_lobe = largest(jnp.where(in_beam, 0, level).ravel())
     skirt = crossings(distance, level, jnp.minimum(side_lobe, 1) * (1 - 1e-6), null)
     return angles[top], to_db(side_lobe**2), width(half), width(null), width(skirt)

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, Inexact
 
 from .._checks import as_array, concrete, require_count
 from .._errors import InputError
-from .._numerics import matmul
+from .._numerics import largest, matmul
 from ._inputs import as_number
 
 
@@ -36,7 +36,7 @@ def chebyshev_taper(elements: int, side_lobe_db: Float[ArrayLike, ""]) -> Float[
     )
     inverse = np.cos(np.outer(2 * np.arange(elements) - (elements - 1), half_phase))
     taper = matmul(inverse.astype(ratio.dtype), samples)
-    return taper / jnp.max(taper)
+    return taper / largest(taper)
 
 
 def taylor_taper(
@@ -56,7 +56,7 @@ def taylor_taper(
     terms = (-1) ** (m + 1) * jnp.prod((1 - m[:, None] ** 2 / zeros2) / uniform, axis=1)
     x = (np.arange(elements) - (elements - 1) / 2) / elements
     taper = 1 + matmul(np.cos(2 * np.pi * np.outer(x, m)).astype(m.dtype), terms)
-    return taper / jnp.max(taper)
+    return taper / largest(taper)
 
 
 def woodward_lawson_cosines(elements: int, spacing_wavelengths: float) -> np.ndarray:

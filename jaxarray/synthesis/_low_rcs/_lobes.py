@@ -5,6 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from ..._numerics import largest
+
 
 class Lobes(NamedTuple):
     peak: Float[Array, "..."]
@@ -16,7 +18,6 @@ def find_lobes(gain: Float[Array, "... angles"], step_deg: float, folded: bool =
     """A folded cut starts at broadside and stands for both sides of it."""
     count = gain.shape[-1]
     index = jnp.arange(count - 1, dtype=gain.dtype)
-    peak = jnp.max(gain, axis=-1, keepdims=True)
     before, after = gain[..., :-1], gain[..., 1:]
     # Not `gain == peak`: XLA may compute the gain twice, with different rounding.
     top = jnp.argmax(gain, axis=-1, keepdims=True).astype(gain.dtype)
@@ -35,8 +36,8 @@ def find_lobes(gain: Float[Array, "... angles"], step_deg: float, folded: bool =
     width = minimum(right) - minimum(left)
     if folded:
         width = jnp.where(left == 0, 2 * width, width)
-    return Lobes(peak[..., 0], outside, width * step_deg)
+    return Lobes(largest(gain), outside, width * step_deg)
 
 
 def highest_side_lobe(gain: Float[Array, "... angles"], lobes: Lobes) -> Float[Array, "..."]:
-    return jnp.max(jnp.where(lobes.outside, gain, 0), axis=-1)
+    return largest(jnp.where(lobes.outside, gain, 0))

@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..._checks import as_array, require_positive
 from ..._errors import InputError
+from ..._numerics import largest
 from ..._units import to_db
 from ...optimize import Bounds
 from ._general import GeneralEvaluator, general_evaluator
@@ -36,7 +37,7 @@ class LowRcsFigures(eqx.Module):
 
 def figures_from(gain: Array, lobes: Lobes, echoes: Array) -> LowRcsFigures:
     side_lobe = to_db(highest_side_lobe(gain, lobes))
-    return LowRcsFigures(to_db(lobes.peak), side_lobe, lobes.width_deg, to_db(echoes.max(axis=-1)))
+    return LowRcsFigures(to_db(lobes.peak), side_lobe, lobes.width_deg, to_db(largest(echoes)))
 
 
 class LowRcsModel(eqx.Module):

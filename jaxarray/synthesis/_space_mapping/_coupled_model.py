@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Int
 
 from ..._linalg import solve
-from ..._numerics import abs2, cis, matmul, safe_sqrt
+from ..._numerics import abs2, cis, largest, matmul, safe_sqrt
 from ...optimize import Bounds
 from ...patterns._mask import tightest
 from ._coupled_problem import CoupledArrayProblem
@@ -75,7 +75,7 @@ class CoarseArray(eqx.Module):
 def normalized(field: Complex[Array, "m 2"]) -> Float[Array, " m"]:
     """The square root of the gain over its peak."""
     power = abs2(field[:, 0]) + abs2(field[:, 1])
-    return safe_sqrt(power / jnp.max(power))
+    return safe_sqrt(power / largest(power))
 
 
 class MaskLoss(eqx.Module):
@@ -115,4 +115,4 @@ class MaskLoss(eqx.Module):
         if self.area:
             return self.step_deg * jnp.sum(jnp.maximum(excess, 0) * self.counted)
         # One term for a few neighbours keeps the quadratic programmes small.
-        return jnp.max(excess, axis=1, initial=-1.0)
+        return largest(excess)
