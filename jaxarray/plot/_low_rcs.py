@@ -68,7 +68,7 @@ def low_rcs_design(design: LowRcsDesign) -> Figure:
     _frame_cut(axes["gain"], max(gains))
     axes["gain"].set_title("Pattern")
     axes["rcs"].set(xlabel="φ (°)", ylabel="Monostatic RCS (dBsm)", title="Echo over the threat")
-    axes["rcs"].set_ylim(min(min(peaks) - 12, max(peaks) - 35), max(peaks) + 4)
+    axes["rcs"].set_ylim(min(min(peaks) - 12, max(peaks) - 35), max(peaks) + 8)
     axes["rcs"].margins(x=0)
     axes["rcs"].grid(alpha=0.3)
     axes["rcs"].legend(loc="upper left", fontsize="small")

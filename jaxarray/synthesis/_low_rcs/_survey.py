@@ -28,7 +28,8 @@ class LowRcsSurvey(eqx.Module):
         theta_deg: The grid's θ.
         phi_deg: The grid's φ, from 0° to 360°.
         gain_dbi: The total gain.
-        rcs_dbsm: The monostatic RCS at the threat's middle frequency, in its polarisation.
+        rcs_dbsm: The monostatic RCS, at its highest over the threat's polarisations and the ends
+            and middle of its band.
         highest_lobe_dbi: The highest lobe besides the main beam and its twin towards −y.
         highest_lobe_deg: Its θ and φ.
         highest_echo_dbsm: The highest RCS anywhere.
@@ -71,9 +72,9 @@ def survey_low_rcs(
     """Map a layout's gain and monostatic RCS, to see where the power and the echo went."""
     require_problem(problem)
     points = as_points("positions", positions)
-    radar = float(np.mean(problem.threat.frequency))
+    radars = np.unique(np.linspace(*problem.threat.frequency, 3))
     size = np.ptp(np.asarray(points), axis=0) + problem._size
-    lobe = math.degrees(SPEED_OF_LIGHT / max(radar, problem.frequency) / 2)
+    lobe = math.degrees(SPEED_OF_LIGHT / max(radars[-1], problem.frequency) / 2)
     # A turn in θ at broadside moves along z alone; elsewhere it also crosses the lobes in φ.
     theta = spaced(0, 180, min(2, lobe / np.hypot(*size[1:]) / _POINTS_PER_LOBE), 90)
     phi = spaced(0, 360, min(2, lobe / np.hypot(*size[:2]) / _POINTS_PER_LOBE), 90)[:-1]
@@ -82,12 +83,12 @@ def survey_low_rcs(
         port_voltages(problem, points)[1]
     )
     gain = on_grid(solution.gain, theta[:, None], phi, _CHUNK)
-    scatterer = scattering_only(solve_layout(problem, points, radar))
-    echoes = [
-        on_grid(partial(scatterer.monostatic_rcs, polarization=name), theta[:, None], phi, _CHUNK)
-        for name in problem.threat._polarizations
-    ]
-    rcs = np.max(echoes, axis=0)
+    rcs = np.zeros_like(gain)
+    for radar in radars:
+        scatterer = scattering_only(solve_layout(problem, points, radar))
+        for name in problem.threat._polarizations:
+            measure = partial(scatterer.monostatic_rcs, polarization=name)
+            rcs = np.maximum(rcs, on_grid(measure, theta[:, None], phi, _CHUNK))
 
     def highest(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Mirror images tie; name the one in front and above.
