@@ -125,12 +125,17 @@ def throughput() -> float:
         return search(key=jax.random.key(seed), args=(fitness,), vectorized=True)
 
     runs = partial(with_pyswarms, 100, objective=plain_area), partial(with_pyswarms, 100), ours
-    seconds = np.array(
-        [[timed(run, seed)[0] for run in runs] for seed in range(4 if QUICK else 16)]
-    )
-    plain, tuned, own = PARTICLES * 100 / np.median(seconds[1:], axis=0)
+    first_call = timed(ours, 0)[0]
+
+    def turn(run: Callable[[int], object]) -> list[float]:
+        # The last contestant's idle BLAS threads spin for a while, and take a core.
+        time.sleep(0.3)
+        return [timed(run, seed)[0] for seed in range(5)]
+
+    seconds = np.array([[turn(run) for run in runs] for _ in range(1 if QUICK else 10)])
+    plain, tuned, own = PARTICLES * 100 / np.median(seconds, axis=(0, 2))
     print(f"Evaluations per second, {PARTICLES} particles x 100 steps, after compilation")
-    print(f"  jaxarray               {own:9,.0f}  (first call {seconds[0, 2]:.1f} s)")
+    print(f"  jaxarray               {own:9,.0f}  (first call {first_call:.1f} s)")
     print(
         f"  pyswarms, plain NumPy  {plain:9,.0f}  ratio {own / plain:.1f}, target {TARGET_RATIO:g}"
     )

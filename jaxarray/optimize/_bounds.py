@@ -117,7 +117,7 @@ def _to_unit(bounds: Bounds, columns: list[Array]) -> tuple[Array, Array]:
 
 
 def confine(bounds: Bounds, unit: Float[Array, "... n"]) -> Float[Array, "... n"]:
-    return jnp.where(flatten(bounds.periodic), unit % 1, jnp.clip(unit, 0, 1))
+    return jnp.where(flatten(bounds.periodic), unit - jnp.floor(unit), jnp.clip(unit, 0, 1))
 
 
 def shortest(bounds: Bounds, difference: Float[Array, "... n"]) -> Float[Array, "... n"]:

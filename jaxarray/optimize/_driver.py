@@ -19,7 +19,7 @@ from ._stages import Run, advance
 
 Progress = Callable[[str, int, int], None]
 
-_STRETCH_SECONDS = 0.25
+_STRETCH_SECONDS = 0.5
 _SAVE_SECONDS = 1.0
 
 
@@ -55,8 +55,10 @@ class Driver:
                     saved = now
                 if stopping:
                     return run if mesh is None else local_copy(run)
-                if not any_process(now - started > _STRETCH_SECONDS, mesh):
-                    stretch *= 2
+                for growth in (16, 2):
+                    if not any_process(growth * (now - started) > _STRETCH_SECONDS, mesh):
+                        stretch *= growth
+                        break
 
     def _report(self, stage: str, done: int, total: int) -> None:
         if self.progress is not None:

@@ -32,8 +32,8 @@ def _draw_layout(ax: Any, design: LowRcsDesign) -> None:
     for layout, style in ((design.uniform, _BEFORE), (design.verified, _AFTER)):
         placed = (np.asarray(layout.positions)[:, None, None] + corners) / wavelength
         alpha = 1.0 if style is _AFTER else 0.35
-        outlines, thin = placed[..., ::2].reshape(-1, 3, 2), style | {"linewidth": 0.4}
-        ax.add_collection(PolyCollection(outlines, alpha=alpha, **thin))
+        thin: dict[str, Any] = {**style, "linewidth": 0.4, "alpha": alpha}
+        ax.add_collection(PolyCollection(list(placed[..., ::2].reshape(-1, 3, 2)), **thin))
     ax.margins(0.02, 0.15)
     ax.autoscale_view()
     ax.set(xlabel="x (wavelengths)", ylabel="z (wavelengths)", title="Layout", aspect="equal")
@@ -56,11 +56,12 @@ def low_rcs_design(design: LowRcsDesign) -> Figure:
     _draw_layout(axes["layout"], design)
     for layout, style in ((design.uniform, _BEFORE), (design.verified, _AFTER)):
         axes["gain"].plot(layout.cut_phi_deg, layout.cut_gain_dbi, **style)
-        marker = "o" if len(layout.threat_phi_deg) == 1 else None
-        peak = {"label": f"{style['label']}: {float(layout.figures.peak_rcs_dbsm):.2f} dBsm"}
-        axes["rcs"].plot(
-            layout.threat_phi_deg, layout.threat_rcs_dbsm, marker=marker, **style | peak
-        )
+        echo: dict[str, Any] = {
+            **style,
+            "marker": "o" if len(layout.threat_phi_deg) == 1 else None,
+            "label": f"{style['label']}: {float(layout.figures.peak_rcs_dbsm):.2f} dBsm",
+        }
+        axes["rcs"].plot(layout.threat_phi_deg, layout.threat_rcs_dbsm, **echo)
     if problem.max_side_lobe_dbi is not None:
         axes["gain"].axhline(problem.max_side_lobe_dbi, label="side-lobe limit", **_LIMIT)
     peaks = [float(layout.figures.peak_rcs_dbsm) for layout in (design.uniform, design.verified)]

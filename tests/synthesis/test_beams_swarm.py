@@ -5,6 +5,7 @@ import pytest
 import jaxarray as ja
 from jaxarray.patterns import Response
 from jaxarray.synthesis import BeamProblem, SwarmSearch, design_beams
+from jaxarray.synthesis._beams._area import Area
 from jaxarray.synthesis._beams._criteria import Criteria
 from tests.patterns.reference import (
     PROBLEMS,
@@ -28,6 +29,24 @@ def test_area_fitness_is_chang_and_wengs():
     assert design.history[-1] < design.history[0] / 4
     assert design.evaluations == 8100
     assert_within_variables(spec, design.weights)
+
+
+@pytest.mark.parametrize(
+    ("last_deg", "count", "parts", "mirrored"),
+    [(180, 91, 1, True), (180, 90, 1, True), (170, 91, 1, False), (180, 91, 2, False)],
+)
+def test_area_is_the_same_with_and_without_the_mirror(last_deg, count, parts, mirrored):
+    rng, theta = np.random.default_rng(0), np.linspace(0, last_deg, count)
+    waves = np.exp(1j * np.outer(np.arange(5) + 0.5, np.pi * np.cos(np.radians(theta))))
+    basis = np.vstack([waves, 1j * waves])
+    lower, upper = np.sort(rng.random((2, 2, count)), axis=0)
+    area = Area([basis.real, basis.imag][:parts], theta, lower, upper)
+    weights = rng.normal(size=(3, 2, 10))
+    level = np.abs(weights @ (basis.real if parts == 1 else basis))
+    level /= level.max(axis=-1, keepdims=True)
+    expected = np.abs(level - np.clip(level, lower, upper)).sum(axis=(1, 2)) * theta[1]
+    assert area.mirrored == mirrored
+    np.testing.assert_allclose(area(weights), expected, rtol=1e-12)
 
 
 def test_masks_give_the_printed_criteria():

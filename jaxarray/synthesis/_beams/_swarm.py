@@ -12,19 +12,17 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from ... import optimize
 from ..._checks import require_count, require_positive
 from ..._errors import InputError, require_choice
-from ..._numerics import abs2, cis, matmul, safe_sqrt
+from ..._numerics import cis
 from ...patterns import woodward_lawson_weights
 from ...patterns._mask import tightest
 from ...patterns._tapers import woodward_lawson_cosines
+from ._area import Area, project
 from ._criteria import Criteria, thinned_cut
 from ._problem import Beam, BeamProblem
 from ._ranges import Ranges
 
 FITNESSES = ("area", "criteria")
 VARIABLES = ("direct", "woodward_lawson")
-
-_SLICES = 8
-_CACHED_SAMPLES = 17_000
 
 
 class SwarmSearch(eqx.Module):
@@ -62,11 +60,9 @@ class Fitness(eqx.Module):
     """The fitness of a batch of candidates, each a stack of rows as in `Ranges`."""
 
     ranges: Ranges = eqx.field(static=True)
-    matrix: tuple[Array, ...]
+    parts: tuple[Array, ...]
     angles: Array
-    widths: Array
-    lower: Array
-    upper: Array
+    area: Area
     criteria: tuple[Criteria, ...] | None = eqx.field(static=True)
     spacing: float | None = eqx.field(static=True)
 
@@ -80,14 +76,9 @@ class Fitness(eqx.Module):
         noise = 100 * np.finfo(fields.dtype).eps
         limits = [beam.mask._limits(angles) for beam in beams]
         lower, upper = (np.array([tightest(each, sign) for each in limits]) for sign in (-1, 1))
-
-        def padded(array: np.ndarray) -> Array:
-            ends = [(0, 0)] * (array.ndim - 1) + [(0, -len(angles) % (8 * _SLICES))]
-            return jax.device_put(np.pad(array, ends).astype(angles.dtype))
-
-        self.matrix = tuple(padded(part) for part in parts if np.abs(part).max() > noise)
-        self.angles, self.widths = jax.device_put(angles), padded(np.gradient(angles))
-        self.lower, self.upper = (padded(10 ** (np.minimum(b, 0) / 20)) for b in (lower, upper))
+        kept = [part.astype(angles.dtype) for part in parts if np.abs(part).max() > noise]
+        self.parts, self.angles = jax.device_put((tuple(kept), angles))
+        self.area = Area(kept, angles, *(10 ** (np.minimum(b, 0) / 20) for b in (lower, upper)))
         every = np.unique(np.asarray(problem.response.coordinates))
         by_criteria = method.fitness == "criteria"
         self.criteria = tuple(Criteria.of(b.mask, every) for b in beams) if by_criteria else None
@@ -124,50 +115,15 @@ class Fitness(eqx.Module):
     def __call__(self, x: Float[Array, "candidates rows n"]) -> Float[Array, " candidates"]:
         half = self.half_weights(x)
         flat = jnp.concatenate([half.real, half.imag], axis=-1)
-        score = self._area if self.criteria is None else self._criteria
-        # A CPU is quickest on a few candidates at a time, whose patterns stay in its cache.
-        size = int(np.clip(_CACHED_SAMPLES // (self.upper.size * len(self.matrix)), 1, len(x)))
-        chunks = jnp.pad(flat, ((0, -len(x) % size), (0, 0), (0, 0)), mode="edge")
-        return jax.lax.platform_dependent(
-            cpu=lambda: jax.lax.map(score, chunks.reshape(-1, size, *flat.shape[1:])).ravel()[
-                : len(x)
-            ],
-            default=lambda: score(flat),
-        )
-
-    def _parts(self, flat: Array) -> list[Array]:
-        rows = flat.reshape(-1, flat.shape[-1])
-        return [matmul(rows, part).reshape(*flat.shape[:-1], -1) for part in self.matrix]
+        return self.area(flat) if self.criteria is None else self._criteria(flat)
 
     def _criteria(self, flat: Array) -> Array:
-        power = reduce(jnp.add, (part**2 for part in self._parts(flat)))[..., : len(self.angles)]
+        power = reduce(jnp.add, (project(flat, part) ** 2 for part in self.parts))
         total = jnp.zeros(len(flat), flat.dtype)
         for beam, criteria in enumerate(self.criteria or ()):
             measured = criteria.measure(self.angles, power[:, beam])
             total += sum((measured[name] - value) ** 2 for name, value in criteria.wanted)
         return total
-
-    def _area(self, flat: Array) -> Array:
-        # XLA reduces slowly on a CPU, so slices are first combined element by element.
-        parts = self._parts(flat)
-        level = (
-            jnp.abs(parts[0]) if len(parts) == 1 else safe_sqrt(reduce(jnp.add, map(abs2, parts)))
-        )
-        slices = [jnp.split(a, _SLICES, -1) for a in (level, self.lower, self.upper, self.widths)]
-        peak = jax.lax.optimization_barrier(reduce(_larger, slices[0])).max(-1, keepdims=True)
-        scale = 1 / peak
-        area = sum(
-            width * _larger(_larger(value * scale - upper, lower - value * scale), 0)
-            for value, lower, upper, width in zip(*slices, strict=True)
-        )
-        return jnp.where(
-            peak.all(axis=(1, 2)), jax.lax.optimization_barrier(area).sum((1, 2)), jnp.inf
-        )
-
-
-def _larger(a: Array, b: Array | float) -> Array:
-    """Quicker than `maximum`, which also looks for NaN."""
-    return jnp.where(a > b, a, b)
 
 
 def evaluate(x: Array, fitness: Fitness) -> Array:
