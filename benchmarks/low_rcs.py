@@ -35,16 +35,15 @@ def main() -> int:
     full = jax.jit(
         lambda p: ja.solve(ja.ElementArray(array.element, p), 1.5e9).drive(1.0).port_currents
     )
-    every = jax.jit(lambda model, x: jax.lax.map(lambda rows: model.figures(rows), x))
-    assert np.isfinite(jax.tree.leaves(every(model, x))).all()
+    assert np.isfinite(jax.tree.leaves(model.figures(x))).all()
     fitness = jax.jit(
         lambda x, limits: jax.lax.map(lambda rows: WeightedFitness()._loss(rows, model, limits), x)
     )
     admissible = jax.device_put(rng.uniform(0.4, 0.53, x.shape) * problem._wavelength)
     jobs = {
         "nec": lambda: (wires.gain_dbi(361), wires.rcs_dbsm(3e9, SECTOR)),
-        "reduced": lambda: every(model, x),
-        "searched": lambda: every(searched, x),
+        "reduced": lambda: model.figures(x),
+        "searched": lambda: searched.figures(x),
         "nec_752": lambda: NecArray(positions, 1.5e9, 47).gain_dbi(1),
         "full": lambda: full(positions),
         "gate_open": lambda: fitness(admissible, Limits(0.0, 180.0, 0.0)),

@@ -2,10 +2,11 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Float, Inexact, PRNGKeyArray
 
 # GPUs and TPUs multiply matrices in reduced precision unless asked not to.
 einsum = partial(jnp.einsum, precision=jax.lax.Precision.HIGHEST)
@@ -75,3 +76,8 @@ def _cos_sin_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, 
 def cis(angle: Float[Array, "..."]) -> Complex[Array, "..."]:
     """exp(j·angle)."""
     return jax.lax.complex(*cos_sin(angle))
+
+
+def uniform(key: PRNGKeyArray, shape: tuple[int, ...], dtype: Any = float) -> Float[Array, "..."]:
+    """Random numbers in [0, 1). Drawn flat they are the same, and compile several times faster."""
+    return jax.random.uniform(key, (math.prod(shape),), dtype).reshape(shape)

@@ -1,12 +1,12 @@
 """Differential evolution on islands."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from .._checks import require_count
 from .._errors import InputError
+from .._numerics import uniform
 from ._bounds import confine, shortest
 from ._objective import best_index
 from ._population import PopulationMethod, PopulationState
@@ -44,7 +44,7 @@ class DifferentialEvolution(PopulationMethod):
         bounds, memory = state._bounds, state._memory
         parents, size = memory.unit, self.particles // self.islands
         n = parents.shape[1]
-        random = jax.random.uniform(key, (self.particles, n + 9), parents.dtype)
+        random = uniform(key, (self.particles, n + 9), parents.dtype)
         genes, picks, loci, scale, swaps = jnp.split(random, [n, n + 5, n + 7, n + 8], axis=1)
         own = jnp.arange(self.particles)
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, PyTree, UInt32
 
 from .._checks import require_count, require_key
 from .._errors import InputError
+from .._numerics import uniform
 from ._bounds import Bounds, decode, encode, flatten
 from ._objective import Point, best_of, better, scored, unscored
 
@@ -98,7 +99,7 @@ def _scatter(
 ) -> PopulationState:
     lower = flatten(bounds.lower)
     first, rest = jax.random.split(key)
-    candidates, speeds = jax.random.uniform(first, (2, particles, len(lower)), lower.dtype)
+    candidates, speeds = uniform(first, (2, particles, len(lower)), lower.dtype)
     if starts is not None:
         candidates = candidates.at[: len(starts)].set(starts)
     return PopulationState(

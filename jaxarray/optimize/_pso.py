@@ -3,13 +3,13 @@
 from typing import Literal
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from .._checks import as_array, require_count, require_positive
 from .._errors import InputError, require_choice
+from .._numerics import uniform
 from ._bounds import confine, flatten, shortest
 from ._objective import best_index, best_of
 from ._population import PopulationMethod, PopulationState
@@ -61,7 +61,7 @@ class PSO(PopulationMethod):
 
     def _move(self, state: PopulationState, key: PRNGKeyArray) -> tuple[Array, Array]:
         bounds, position = state._bounds, state._candidates
-        random = jax.random.uniform(key, (3, *position.shape), position.dtype)
+        random = uniform(key, (3, *position.shape), position.dtype)
         start, end = jnp.broadcast_to(jnp.asarray(self.inertia, position.dtype), 2)
         elapsed = jnp.minimum(state._step / jnp.maximum(state._steps - 1, 1), 1)
         velocity = (

@@ -75,6 +75,15 @@ def test_reduced_figures_match_the_full_solver(element, layout, threat, mirrored
     assert np.isnan(model.figures(x - 5).gain_dbi).all()
 
 
+def test_a_large_batch_gives_the_figures_of_small_ones():
+    model = LowRcsModel(SIX)
+    x = candidates(model, 75).reshape(3, 25, -1)
+    together = jax.tree.leaves(model.figures(x))
+    for index, rows in enumerate(x):
+        apart = jax.tree.leaves(model.figures(rows))
+        np.testing.assert_allclose(np.array(together)[:, index], apart, atol=1e-9, equal_nan=False)
+
+
 @given(st.integers(6, 30), st.floats(70, 110))
 def test_lobes_of_a_uniform_array_factor(count, beam_deg):
     phi = np.radians(np.linspace(0, 180, 1801))

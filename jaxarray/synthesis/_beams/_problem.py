@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
 
 from ..._checks import as_array, concrete, is_traced, require_count, require_key
 from ..._errors import InputError, require_choice
-from ..._numerics import cis
+from ..._numerics import cis, uniform
 from ...patterns import Mask, Region, Response, Segment
 from ...patterns._inputs import as_number
 from ._ranges import Ranges
@@ -83,14 +83,14 @@ class Tolerances(eqx.Module):
 
 @partial(jax.jit, static_argnums=2)
 def _draw(errors: Tolerances, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
-    uniform = jax.random.uniform(key, (3, *shape))
-    gain, phase = 2 * uniform[:2] - 1
+    draws = uniform(key, (3, *shape))
+    gain, phase = 2 * draws[:2] - 1
     if errors.distribution == "normal":
         # Box-Muller, so that one draw of random bits serves both distributions.
-        normal = jnp.sqrt(-2 * jnp.log1p(-uniform[0])) * cis(np.pi * phase)
+        normal = jnp.sqrt(-2 * jnp.log1p(-draws[0])) * cis(np.pi * phase)
         gain, phase = normal.real, normal.imag
     factor = 10 ** (errors.amplitude_db * gain / 20) * cis(jnp.radians(errors.phase_deg) * phase)
-    return jnp.where(uniform[2] < errors.failure_rate, 0, factor)
+    return jnp.where(draws[2] < errors.failure_rate, 0, factor)
 
 
 class Beam(eqx.Module):

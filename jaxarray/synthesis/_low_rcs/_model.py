@@ -1,5 +1,7 @@
 """A low-RCS problem on the reduced path: from candidates to their figures, a batch at a time."""
 
+from collections.abc import Callable
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -17,6 +19,8 @@ from ._lobes import Lobes, find_lobes, highest_side_lobe
 from ._mirror import MirrorEvaluator, mirror_error, mirror_evaluator
 from ._problem import LowRcsProblem
 from ._reductions import Reductions
+
+_CPU_CHUNK = 32
 
 
 class LowRcsFigures(eqx.Module):
@@ -126,11 +130,28 @@ def _positions(model: LowRcsModel, x: Array) -> Array:
     return model.problem.layout._positions(lower + unit * span)
 
 
+def _in_cache_sized_chunks(
+    evaluate: Callable[[Array], LowRcsFigures], positions: Float[Array, "batch elements 3"]
+) -> LowRcsFigures:
+    count = len(positions)
+    if count <= 2 * _CPU_CHUNK:
+        return evaluate(positions)
+
+    def in_chunks(positions: Array) -> LowRcsFigures:
+        padded = jnp.pad(positions, ((0, -count % _CPU_CHUNK), (0, 0), (0, 0)), mode="edge")
+        chunks = jax.lax.map(evaluate, padded.reshape(-1, _CPU_CHUNK, *positions.shape[1:]))
+        return jax.tree.map(lambda a: a.ravel()[:count], chunks)
+
+    return jax.lax.platform_dependent(positions, cpu=in_chunks, default=evaluate)
+
+
 @jax.jit
 def _figures(model: LowRcsModel, x: Array) -> LowRcsFigures:
     rows = x.reshape(-1, x.shape[-1])
     positions = _positions(model, rows)
-    figures = figures_from(*model._radiation(positions), model._evaluator.echoes(positions))
+    figures = _in_cache_sized_chunks(
+        lambda p: figures_from(*model._radiation(p), model._evaluator.echoes(p)), positions
+    )
     lower, upper = model.bounds.lower, model.bounds.upper
     slack = 1e-6 * model.problem._wavelength
     inside = jnp.all((rows >= lower - slack) & (rows <= upper + slack), axis=1)
