@@ -5,7 +5,7 @@ environment variable SEEDS sets the number of seeds.
 
     time        the Yagi by space mapping, beside direct PSO (extrapolated)
     nec         the Yagi with PyNEC as the outside fine model
-    direct      direct PSO on the real fine model, for one seed (ten minutes or more)
+    direct      direct PSO on the real fine model, for one seed (several minutes)
     seeds       fine calls on ten seeds by the default settings
     auxiliary   the same with phases or amplitudes as auxiliary parameters
     classic     the same by the published method (several minutes)
