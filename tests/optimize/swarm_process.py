@@ -31,6 +31,8 @@ if args.port:
 from jaxarray import optimize  # noqa: E402
 
 first_steps = []
+if args.signal:  # report every step, so that the signal comes part-way however fast they are
+    optimize._driver._STRETCH_SECONDS = 0
 
 
 def progress(stage, done, total):

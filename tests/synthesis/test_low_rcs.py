@@ -123,13 +123,16 @@ def test_the_papers_method_minimises_its_fitness():
 def test_the_front_trades_rcs_for_side_lobes():
     method = Hybrid(DifferentialEvolution(36, islands=3), SQP(), starts=3, polish_steps=30)
     narrow = dataclasses.replace(SIX, max_null_to_null_deg=60)
-    front = design_low_rcs_front(narrow, [-5, 1, -30], key=KEY, method=method, steps=25)
-    tight, loose, impossible = (design.verified.figures for design in front)
-    assert [design.met for design in front] == [True, True, False]
-    assert tight.side_lobe_dbi <= -5
-    assert loose.peak_rcs_dbsm < tight.peak_rcs_dbsm - 0.2
-    assert impossible.side_lobe_dbi > -30 or impossible.null_to_null_deg > 60
-    assert "over its limit" in front[2].message
+    limits = [-5, -4, -3, 1, -30]
+    front = design_low_rcs_front(narrow, limits, key=KEY, method=method, steps=25)
+    assert [design.problem.max_side_lobe_dbi for design in front] == limits
+    assert [design.met for design in front] == [True, True, True, True, False]
+    lobes = np.array([design.verified.figures.side_lobe_dbi for design in front])
+    echoes = np.array([design.verified.figures.peak_rcs_dbsm for design in front])
+    assert np.all(lobes[:4] <= limits[:4])
+    assert np.all(np.diff(echoes[:4]) <= 0)
+    assert echoes[3] < echoes[0] - 0.2
+    assert "over its limit" in front[4].message
     assert len(ja.plot.low_rcs_front(front).axes[0].lines) == 3
 
 

@@ -148,8 +148,7 @@ class _Designer:
             checked = verify_low_rcs(problem, self.fine.positions(again.x))
             if np.maximum(_levels(checked.figures) - limits, 0).sum() < missed.sum():
                 x, verified = again.x, checked
-        misses = self._misses(problem, verified)
-        message = "Not met: " + "; ".join(misses) + "." if misses else "Every limit is met."
+        met, message = self.verdict(problem, verified)
         if interrupted:
             message = f"Interrupted; this is the best design so far. {message}"
         predicted = self.fine.figures(x)
@@ -162,11 +161,27 @@ class _Designer:
             found.history,
             evaluations,
             interrupted,
-            not misses,
+            met,
             message,
         )
 
-    def _misses(self, problem: LowRcsProblem, verified: LowRcsVerification) -> list[str]:
+    def best_for(self, own: LowRcsDesign, designs: Sequence[LowRcsDesign]) -> LowRcsDesign:
+        """The design that serves `own`'s problem best, whichever limits it was searched under."""
+        limits = self.limits(own.problem)
+
+        def rank(design: LowRcsDesign) -> tuple[bool, float, float]:
+            figures = design.verified.figures
+            missed = np.maximum(_levels(figures) - limits, 0).sum()
+            met, _ = self.verdict(own.problem, design.verified)
+            return not met, missed, float(figures.peak_rcs_dbsm)
+
+        best = min((own, *designs), key=rank)
+        met, message = self.verdict(own.problem, best.verified)
+        return dataclasses.replace(
+            best, problem=own.problem, evaluations=own.evaluations, met=met, message=message
+        )
+
+    def verdict(self, problem: LowRcsProblem, verified: LowRcsVerification) -> tuple[bool, str]:
         figures = verified.figures
         loss = float(self.uniform.figures.gain_dbi) - float(figures.gain_dbi)
         checks = (
@@ -192,7 +207,7 @@ class _Designer:
         )
         if excess > 1e-5:
             misses.append(f"two elements are {excess:.3g} wavelengths too close")
-        return misses
+        return not misses, f"Not met: {'; '.join(misses)}." if misses else "Every limit is met."
 
 
 def _levels(figures: LowRcsFigures) -> np.ndarray:
@@ -247,7 +262,10 @@ def design_low_rcs_front(
     steps: int | None = None,
     progress: Progress | None = None,
 ) -> tuple[LowRcsDesign, ...]:
-    """The trade-off of RCS against side lobe: a verified design per limit, from one batched run."""
+    """The trade-off of RCS against side lobe: a verified design per limit, from one batched run.
+
+    Each limit gets the best of all the run's designs, so RCS never rises as a met limit loosens.
+    """
     require_key(key)
     levels = np.asarray(as_array("side_lobes_dbi", side_lobes_dbi), float)
     if levels.ndim != 1 or not len(levels):
@@ -260,7 +278,8 @@ def design_low_rcs_front(
     found = jax.jit(jax.vmap(lambda aim, key: designer.search(search_loss, aim, key)))(limits, keys)
     found = jax.device_get(found)
     correct = isinstance(designer.method, Hybrid)
-    return tuple(
+    designs = [
         designer.finish(each, jax.tree.map(lambda a, i=index: jax.device_put(a[i]), found), correct)
         for index, each in enumerate(problems)
-    )
+    ]
+    return tuple(designer.best_for(design, designs) for design in designs)
