@@ -44,7 +44,10 @@ def main(task: str = "", *options: str) -> int:
     if task == "test":
         install("[test]")
         workers = ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
-        return subprocess.call([PYTHON, "-m", "pytest", *workers, *options], cwd=ROOT)
+        variables = {"OPENBLAS_NUM_THREADS": "1", **os.environ}  # the workers fill the cores
+        return subprocess.call(
+            [PYTHON, "-m", "pytest", *workers, *options], cwd=ROOT, env=variables
+        )
     if task == "check":
         install("[dev]")
         checks = ("ruff", "check"), ("ruff", "format", "--check"), ("mypy",), ("lint-imports",)

@@ -14,7 +14,6 @@ BUDGETS = {
     "low_rcs_front": QUICK_SWARM | {"report": {"front_side_lobes_dbi": [-2, 2]}},
     "low_rcs_planar": QUICK_SWARM,
     "low_rcs_wide": QUICK_SWARM | {"report": {"survey": False}},
-    "flat-top-32x32": {"elements": [8, 8]},
 }
 # These run in full in the tests of their kind.
 COVERED = {"low_rcs_16", "low_rcs_bow_tie", "low_rcs_paper", "analysis_dipole"}

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import jaxarray as ja
 from jaxarray.patterns import Mask, Region, Response, Segment
@@ -47,6 +48,20 @@ def test_pencil_beams_reach_dolphs_optimum(elements, width, symmetry):
     line = Response.linear(elements, step_deg=0.1)
     design = design_beams(BeamProblem(line, pencil(width), symmetry=symmetry), key=KEY)
     assert design.margin_db == pytest.approx(-20 - chebyshev_db(elements, width), abs=0.02)
+
+
+def test_the_search_takes_one_blas_thread_and_restores_the_rest():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    if not threads():
+        pytest.skip("this BLAS has no thread setting")
+    seen = set()
+    with threadpool_limits(2, "blas"):
+        design_beams(
+            BeamProblem(LINE, pencil(20)), key=KEY, progress=lambda *_: seen.update(threads())
+        )
+        assert (seen, threads()) == ({1}, {2})
 
 
 def test_a_long_line_reaches_dolphs_optimum():

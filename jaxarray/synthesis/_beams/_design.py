@@ -7,6 +7,7 @@ import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Inexact, PRNGKeyArray
+from threadpoolctl import threadpool_limits
 
 from ... import optimize
 from ..._checks import is_traced, require_count, require_key
@@ -65,8 +66,8 @@ def design_beams(
     """Find the weights with the largest margin, or the highest yield if there are tolerances.
 
     A mask that cannot be met gives the design that misses it least. The default method runs on
-    the host in double precision and compiles nothing; it cannot be traced. Ctrl-C during its
-    search keeps the best design so far.
+    the host, in double precision on one BLAS thread, and compiles nothing; it cannot be traced.
+    Ctrl-C during its search keeps the best design so far.
 
     Args:
         problem: What to design.
@@ -96,7 +97,10 @@ def design_beams(
         group = slice(first, count if problem.shared_amplitudes else first + 1)
         beams = problem.beams[group]
         if method is None:
-            weights = run.default(beams, None if initial is None else initial[group], starts)
+            # NumPy and SciPy each bring a BLAS. On small matrices their idle threads take the
+            # cores from each other.
+            with threadpool_limits(1, "blas"):
+                weights = run.default(beams, None if initial is None else initial[group], starts)
         else:
             weights = run.swarm(beams, method, jax.random.fold_in(key, first))
         rows.append(scaled_to_range(Ranges.of(problem, beams), weights))
