@@ -17,7 +17,9 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
-def test_code_blocks_run(page, tmp_path, monkeypatch):
+def test_code_blocks_run(page, tmp_path, monkeypatch, request):
+    if page.stem == "low-rcs":
+        request.getfixturevalue("optimized")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for language, code in blocks(page):

@@ -10,7 +10,9 @@ SCRIPTS = sorted((Path(__file__).resolve().parent.parent / "examples").glob("*.p
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_the_script_runs(script, tmp_path, monkeypatch, capsys):
+def test_the_script_runs(script, tmp_path, monkeypatch, capsys, request):
+    if script.stem == "low_rcs":
+        request.getfixturevalue("optimized")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
     names = runpy.run_path(str(script), run_name="__main__")
