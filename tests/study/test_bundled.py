@@ -9,12 +9,11 @@ import jaxarray as ja
 
 FOLDER = Path(__file__).resolve().parent.parent.parent / "examples" / "studies"
 QUICK_SWARM = {"optimizer": {"method": "pso", "particles": 6, "steps": 3}}
-NARROW_THREAT = {"frequency_hz": [2.98e9, 3.02e9], "theta_deg": [59, 61], "phi_deg": [87, 93]}
 BUDGETS = {
     "low_rcs_20": QUICK_SWARM,
     "low_rcs_front": QUICK_SWARM | {"report": {"front_side_lobes_dbi": [-2, 2]}},
     "low_rcs_planar": QUICK_SWARM,
-    "low_rcs_wide": QUICK_SWARM | {"threat": NARROW_THREAT, "report": {"survey": False}},
+    "low_rcs_wide": QUICK_SWARM | {"report": {"survey": False}},
 }
 # These run in full in the tests of their kind.
 COVERED = {"low_rcs_16", "low_rcs_bow_tie", "low_rcs_paper", "analysis_dipole"}
